@@ -147,6 +147,9 @@ class Hazard(ABC):
     size: FlameSize | None = None
     base: Footprint | None = None  # of a pool
     burning_area_m2: float = 0.0
+    # Whether it is of a spill that has run downhill, and how much farther that may go than shown.
+    has_run: ClassVar[bool] = False
+    still_to_run_m: float = 0.0
 
     @abstractmethod
     def effects(self, at: Receivers) -> Effects:
@@ -214,6 +217,11 @@ class Hazard(ABC):
     def assumptions(self, place: str) -> Iterable[Diagnostic]:
         """What its model takes for granted, and where that is stretched at this place."""
         return ()
+
+    @property
+    def lost_track(self) -> str:
+        """Why it may lie beyond its footprint, if it may."""
+        return ""
 
     @property
     def references(self) -> set[str]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
+from gisrisk.hazards.flux_table import FluxTable
 from gisrisk.hazards.hazard import FlameSize, Measure, unit_vectors
 from gisrisk.hazards.radiant import SustainedFire
 from gisrisk.hazards.targets import EscalationVector, Targets
@@ -66,12 +67,14 @@ class _PoolFlames:
             np.array([power, np.maximum(power, clear)]) * settings.design_factor
         )
         self.mean_kw_m2 = power + self.clear_share * (clear - power)
-        self.shifts_m = self.drag_m[:, None] * unit_vectors(self.bearing_deg)
-        columns = self.axes_m, power, self.clear_share, clear, self.shifts_m
+        shifts_m = self.drag_m[:, None] * unit_vectors(self.bearing_deg)
+        columns = self.axes_m, power, self.clear_share, clear, shifts_m
         self.packed = Flames(*(np.ascontiguousarray(each, np.float32) for each in columns))
         self.size = FlameSize(diameter_m, length_m.max(), tilt_deg.max(), clear.max())
         self.clear_length_m = float(clear_m.max())
-        _, self.one_of_each_shape = np.unique(tilt_deg + length_m + self.drag_m, return_index=True)
+        _, self.one_of_each_shape, self.shape = np.unique(
+            tilt_deg + length_m + self.drag_m, return_index=True, return_inverse=True
+        )
         unattenuated = settings.transmissivity == "wayne" and not model.attenuated
         self.transmissivity = Transmissivity(1.0) if unattenuated else conditions.transmissivity
         self._reaches_m: dict[tuple[float, float], float] = {}
@@ -135,7 +138,10 @@ class PoolFire(SustainedFire):
         return CloudOrigin.of_pool(self.base)
 
     def radiation(self, x: NDArray, y: NDArray, z: NDArray) -> Radiation:
-        flames, air = self._flames.packed, self._flames.transmissivity
+        return self._of_flames(self._flames.packed, x, y, z)
+
+    def _of_flames(self, flames: Flames, x: NDArray, y: NDArray, z: NDArray) -> Radiation:
+        air = self._flames.transmissivity
         if not flames.drag_m.any():
             return radiate(self.base, flames, air, x, y, z)
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
@@ -143,17 +149,24 @@ class PoolFire(SustainedFire):
         if not len(self.base.walls.screens) if self.base.polygon else self.clear_length_m:
             dragged = radiate(self.base, flames, air, x, y, z, is_pool)
         else:
-            rows, upright = (
-                enumerate(self._dragged_bases),
-                flames._replace(drag_m=0 * flames.drag_m),
-            )
-            each = [radiate(base, upright.row(k), air, x, y, z, is_pool) for k, base in rows]
+            upright = flames._replace(drag_m=0 * flames.drag_m)
+            bases = (self.conditions.shared(_swept, self.base, *s) for s in flames.drag_m.tolist())
+            each = [radiate(b, upright.row(k), air, x, y, z, is_pool) for k, b in enumerate(bases)]
             dragged = Radiation(*map(np.concatenate, zip(*each, strict=True)))
         if self.clear_length_m and is_pool:
             return dragged
         # An underside emits nothing, so an overhang can show less flame to whoever is below it.
         undragged = radiate(self.base, flames._replace(drag_m=0 * flames.drag_m), air, x, y, z)
         return Radiation(*map(np.maximum, undragged, dragged))
+
+    def flux_table(self, faintest_kw_m2: float) -> FluxTable:
+        """Its flux as far as it gives this much, for a round pool at the origin."""
+        flames, base = self._flames, self.base
+        reach_m = flames.reach_m(base.radius_m, faintest_kw_m2)
+        height_m = self.conditions.model.receiver_height_m
+        return FluxTable(
+            self._of_flames, flames.packed, flames.shape, base.radius_m, reach_m, height_m
+        )
 
     def reach_m(self, measure: Measure, level: float) -> float:
         return self._flames.reach_m(self.base.radius_m, level)
@@ -254,11 +267,6 @@ class PoolFire(SustainedFire):
             message = f"the {name} flame is far too mild for {product}: {_ALCOHOL_EVIDENCE}"
             yield Diagnostic("warning", f"{message}. Use two-zone", field="model.pool_fire")
 
-    @cached_property
-    def _dragged_bases(self) -> list[Footprint]:
-        shifts_m = self._flames.shifts_m
-        return [_swept(self.base, shift) if shift.any() else self.base for shift in shifts_m]
-
 
 class BundFire(PoolFire):
     """A tank's spill that burns in its bund, and over the wall where it has overtopped."""
@@ -275,8 +283,10 @@ class RoofFire(PoolFire):
     is_tank_failure, on_ground = True, False
 
 
-def _swept(base: Footprint, shift_m: NDArray) -> Footprint:
+def _swept(_: Conditions, base: Footprint, east_m: float, north_m: float) -> Footprint:
     """The ground that a base covers as it slides downwind."""
+    if not (shift_m := np.array([east_m, north_m])).any():
+        return base
     if base.polygon is None:
         centre = np.array([base.x, base.y])
         outline = shapely.LineString([centre, centre + shift_m]).buffer(base.radius_m, quad_segs=8)

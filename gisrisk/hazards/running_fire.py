@@ -14,12 +14,14 @@ from scipy.spatial import KDTree
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
+from gisrisk.hazards.flux_table import FluxTable
 from gisrisk.hazards.hazard import FLUX, Measure
 from gisrisk.hazards.pool import BundFire, PoolFire
 from gisrisk.hazards.runoff import LONGEST_RUN_M, MANNING_N, Rings, Runoff, gaps_m
+from gisrisk.hazards.stream_bed import NOISE_M
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Bools, Float32s, Float64s, Int64s, kernel
-from gisrisk.physics.radiation import Radiation
+from gisrisk.physics.jit import Float64s, Int64s, kernel
+from gisrisk.physics.radiation import STANDING_HEIGHT_M, Radiation
 from gisrisk.site.assets import equal_area_diameter_m, long_side
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.fuels import Fuel
@@ -32,7 +34,6 @@ _CLAIMED, _FRINGE = 2.5, 1.3
 _SIZES_A_DOUBLING = 6
 # A flame is followed until it gives this share of the study's cut-off, since others add to it.
 _FAINTEST = 0.5
-_STANDING_M = 2.0
 _NEARLY_CONVEX = 1.15
 
 
@@ -52,6 +53,8 @@ class RunningFire(PoolFire):
     `size` and the hazard distances are those of the largest.
     """
 
+    has_run = True
+
     def __init__(
         self,
         conditions: Conditions,
@@ -63,6 +66,7 @@ class RunningFire(PoolFire):
         assert conditions.terrain
         self.runoff, self._terrain = runoff, conditions.terrain
         self._outline = outline = runoff.outline
+        self.still_to_run_m = runoff.still_to_run_m
         parts = []
         if pool:
             self._outline = outline = outline.union(pool.outline.buffer(0.01, join_style="mitre"))
@@ -132,9 +136,8 @@ class RunningFire(PoolFire):
         """How much nearer places are to the liquid than to any disc, as they are at a corner."""
         if not self._discs.size:
             return np.zeros(x.size)
-        radius_m, east, north = self._discs.T[:3, :, None]
-        to_discs_m = (np.sqrt((x - east) ** 2 + (y - north) ** 2) - radius_m).min(axis=0)
-        return np.maximum(to_discs_m - np.maximum(gaps_m(self._stream_edges, x, y), 0), 0)
+        to_liquid_m = np.maximum(gaps_m(self._stream_edges, x, y), 0)
+        return np.maximum(_to_discs_m(self._discs, x, y) - to_liquid_m, 0)
 
     @property
     def footprint(self) -> shapely.Geometry:
@@ -164,15 +167,23 @@ class RunningFire(PoolFire):
         height_m, shape = z - self.above_ground_m(ground_m), (self._winds.size, x.size)
         total = Radiation(np.zeros(shape, np.float32), np.zeros(shape, bool))
         closer_m = np.minimum(self._closer_m(x, y), self._most_closer_m)
-        for fire, places in self._parts:
-            moved_m = closer_m * (fire.base.polygon is None)
-            reach_m = fire.reach_m(FLUX, _FAINTEST * self.cutoff(FLUX))
-            near, *at = _pairs(x, y, height_m, ground_m, moved_m, places, fire.x, fire.y, reach_m)
-            if near.size:
-                rows = fire.row_of_weather[self._winds]
-                _add(total, near, *fire.radiation(*at), rows, self.brightest_kw_m2)
-        near = np.flatnonzero(np.hypot(x - self.x, y - self.y) <= self.base.radius_m)
-        near = near[(gaps_m(self._edges, x[near], y[near]) <= 0) & (height_m[near] <= _STANDING_M)]
+        faintest_kw_m2 = _FAINTEST * self.cutoff(FLUX)
+        # The one polygon comes first, since it is not added but set.
+        for fire, places in sorted(self._parts, key=lambda part: not part.fire.base.polygon):
+            is_round, reach_m = not fire.base.polygon, fire.reach_m(FLUX, faintest_kw_m2)
+            moved_m, rows = closer_m * is_round, fire.row_of_weather[self._winds]
+            near, at = _pairs(x, y, height_m, ground_m, moved_m, places, fire.x, fire.y, reach_m)
+            if near.size and is_round:
+                table = self.conditions.shared(_table, fire, faintest_kw_m2)
+                table.add_to(total, rows, self.brightest_kw_m2, near, at)
+            elif near.size:
+                for whole, part in zip(total, fire.radiation(*at), strict=True):
+                    whole[:, near] = part[rows]
+        near = np.flatnonzero(
+            (height_m <= STANDING_HEIGHT_M)
+            & (np.hypot(x - self.x, y - self.y) <= self.base.radius_m)
+        )
+        near = near[gaps_m(self._edges, x[near], y[near]) <= 0]
         flux_kw_m2 = total.flux_kw_m2
         flux_kw_m2[:, near] = np.maximum(flux_kw_m2[:, near], self.brightest_kw_m2[:, None])
         total.engulfed[:, near] = True
@@ -206,15 +217,14 @@ class RunningFire(PoolFire):
         yield Diagnostic(
             "assumption",
             "outside bunds, spills run downhill as sheets of Manning's width (n = "
-            f"{MANNING_N:g}, unconfirmed), pond in hollows and behind bunds; no drain, "
-            "culvert or soil takes any, and a bund's fire is level. A stream burns with the flame "
-            "of its width. The method is not validated",
+            f"{MANNING_N:g}, unconfirmed), pond behind bunds and in hollows over {NOISE_M:g} "
+            "m deep; no drain, culvert or soil takes any, and a bund's fire is level. A stream "
+            "burns with the flame of its width. The method is not validated",
         )
 
     @property
     def lost_track(self) -> str:
-        """Why the liquid may run farther than its outline shows, if it may."""
-        if self.runoff.is_cut_short:
+        if self.still_to_run_m:
             return f"a spill still runs {LONGEST_RUN_M:,.0f} m from its source"
         corners = shapely.get_coordinates(self.base.outline).T
         if not (self._terrain.far.holds(*corners) | self._terrain.near.holds(*corners)).all():
@@ -224,6 +234,10 @@ class RunningFire(PoolFire):
 
 class RunningBundFire(RunningFire, BundFire):
     """A bund's fire, with that of what has run from it."""
+
+
+def _table(_: Conditions, fire: PoolFire, faintest_kw_m2: float) -> FluxTable:
+    return fire.flux_table(faintest_kw_m2)
 
 
 def _plain(liquid: shapely.Geometry) -> Footprint:
@@ -247,7 +261,7 @@ def _pairs(
     fire_x: float,
     fire_y: float,
     reach_m: float,
-) -> tuple[Int64s, Float64s, Float64s, Float64s]:
+) -> tuple[Int64s, Float64s]:
     """The receivers near each copy of a fire, and where they would be if it were that fire."""
     near, count = np.empty(x.size * len(places), np.int64), 0
     at = np.empty((3, near.size))
@@ -259,23 +273,16 @@ def _pairs(
                 near[count], at[0, count], at[1, count] = i, fire_x + kept * dx, fire_y + kept * dy
                 at[2, count] = height_m[i] + ground_m[i] - min(max(ground_m[i], low_m), high_m)
                 count += 1
-    return near[:count], at[0, :count], at[1, :count], at[2, :count]
+    return near[:count], at[:, :count].copy()
 
 
 @kernel
-def _add(
-    total: Radiation,
-    near: Int64s,
-    flux_kw_m2: Float32s,
-    engulfed: Bools,
-    rows: Int64s,
-    most_kw_m2: Float32s,
-) -> None:
-    """No sum is above the largest flame's power, though a small flame alone may be brighter."""
-    for row in range(rows.size):
-        flux, within = flux_kw_m2[rows[row]], engulfed[rows[row]]
-        sums, anywhere, most = total.flux_kw_m2[row], total.engulfed[row], most_kw_m2[row]
-        for k in range(near.size):
-            i = np.uint64(near[k])
-            sums[i] = max(min(sums[i] + flux[k], most), max(sums[i], flux[k]))
-            anywhere[i] |= within[k]
+def _to_discs_m(discs: Float64s, x: Float64s, y: Float64s) -> Float64s:
+    """How far places are from the nearest disc. A row of `discs` starts with radius and centre."""
+    least_m = np.full(x.size, np.inf)
+    for k in range(discs.shape[0]):
+        radius_m, east, north = discs[k, 0], discs[k, 1], discs[k, 2]
+        for i in range(x.size):
+            gap_m = math.sqrt((x[i] - east) ** 2 + (y[i] - north) ** 2) - radius_m
+            least_m[i] = gap_m if gap_m < least_m[i] else least_m[i]
+    return least_m

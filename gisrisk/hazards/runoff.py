@@ -18,13 +18,13 @@ import numpy as np
 import shapely
 from contourpy import FillType, contour_generator
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
 
 from gisrisk.hazards.conditions import Conditions
+from gisrisk.hazards.stream_bed import NOISE_M, stream_bed
 from gisrisk.physics.air import GRAVITY_M_S2
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel
-from gisrisk.site.terrain import LevelGrid
+from gisrisk.physics.jit import Float64s, Int64s, inlined, kernel, leaf_kernel
+from gisrisk.site.terrain import Surface, surface_level_m, surface_levels_m
 
 # Manning's n for bare earth or gravel. Recalled; unconfirmed.
 MANNING_N = 0.02
@@ -33,11 +33,8 @@ LONGEST_RUN_M = 1000.0
 SUDDEN_LOSS_S = 600.0
 # Ground that varies by less than this is level.
 _LEVEL_M = 1e-3
-# A fall of less than this may be a DEM's noise. This program's choice.
-NOISE_M = 0.3
 # A second way out counts if this share of it is new ground.
 _ANOTHER_WAY = 0.5
-_SMOOTHING_M = 1.0
 _SLOPE_OVER_M = 20.0
 _NARROWEST_M = 1.0
 _LEAST_HEAD_M = 0.05
@@ -69,12 +66,15 @@ class Outflow(NamedTuple):
 
 
 class Runoff(NamedTuple):
-    """The ground that an outflow wets, and what lies in hollows there besides the film."""
+    """The ground that an outflow wets, and what lies in hollows there besides the film.
+
+    One that is not followed to its end has `still_to_run_m`, at the width that it has had so far.
+    """
 
     outline: shapely.Geometry
     volume_m3: float
     ponded_m3: float
-    is_cut_short: bool
+    still_to_run_m: float
 
 
 class Rings(NamedTuple):
@@ -104,23 +104,6 @@ class Barriers:
         self.rings = Rings.of(list(self.outlines))
 
 
-class _Bed(NamedTuple):
-    near: tuple[float, float, float, Float32s]
-    far: tuple[float, float, float, Float32s]
-
-
-def _bed(conditions: Conditions) -> _Bed:
-    """The terrain, smoothed so that a survey's noise makes no dams."""
-    assert conditions.terrain
-
-    def smoothed(grid: LevelGrid) -> tuple[float, float, float, Float32s]:
-        levels_m = gaussian_filter(grid.levels_m, _SMOOTHING_M / grid.cell_m, mode="nearest")
-        corner = float(grid.west), float(grid.north)
-        return *corner, float(grid.cell_m), np.ascontiguousarray(levels_m, np.float32)
-
-    return _Bed(smoothed(conditions.terrain.near), smoothed(conditions.terrain.far))
-
-
 def is_level(conditions: Conditions, pool: Footprint) -> bool:
     """Whether the ground is level all over the circle round a pool."""
     if not conditions.terrain:
@@ -140,11 +123,11 @@ def run_off(
     Where the opposite side is as low within a survey's error, it may all leave there instead, so
     the outline takes in both ways.
     """
-    bed = conditions.shared(_bed)
+    bed = conditions.shared(stream_bed)
     whole_m2 = outflow.flow_m3_s * SUDDEN_LOSS_S / outflow.film_m
     cell_m = float(np.clip(math.sqrt(whole_m2) / _CELLS_ACROSS, *_CELL_RANGE_M))
     starts = _starts(source, cell_m, walls)
-    levels_m = np.array([_level_m(bed, x, y) for x, y in starts])
+    levels_m = surface_levels_m(bed, *starts.T.copy())
 
     def lowest_of(among: NDArray[np.bool_]) -> NDArray:
         lowest = starts[among & (levels_m <= levels_m[among].min() + _LEVEL_M)]
@@ -159,15 +142,15 @@ def run_off(
     other = _run_from(lowest_of(opposite), starts, cell_m, bed, source, outflow, walls)
     if other.outline.difference(found.outline).area < _ANOTHER_WAY * other.outline.area:
         return found
-    is_cut_short = found.is_cut_short or other.is_cut_short
-    return found._replace(outline=found.outline.union(other.outline), is_cut_short=is_cut_short)
+    to_run_m = max(found.still_to_run_m, other.still_to_run_m)
+    return found._replace(outline=found.outline.union(other.outline), still_to_run_m=to_run_m)
 
 
 def _run_from(
     start: NDArray,
     starts: NDArray,
     cell_m: float,
-    bed: _Bed,
+    bed: Surface,
     source: shapely.Geometry,
     outflow: Outflow,
     walls: Barriers,
@@ -177,7 +160,7 @@ def _run_from(
     seeds = np.round((starts - (x, y)) / cell_m).astype(np.int64) @ (_COLUMN, 1)
     sheet = outflow.head_m, outflow.sheet_width_m(1.0), float(outflow.film_m)
     limits = float(outflow.volume_m3), float(outflow.most_m2)
-    cells, count, ponded_m3, is_cut_short = _route(
+    cells, count, ponded_m3, followed = _route(
         bed, walls.rings, own, (x, y, cell_m), seeds, sheet, limits
     )
     film_m2 = (outflow.volume_m3 - ponded_m3) / outflow.film_m
@@ -194,7 +177,7 @@ def _run_from(
         free_m = max(outline.length - outline.intersection(walled).length, outline.length / 2)
         wetted = wetted.buffer(missing_m2 / free_m, join_style="mitre", mitre_limit=2)
         outline = wetted.difference(walled)
-    return Runoff(outline, outflow.volume_m3, ponded_m3, is_cut_short)
+    return Runoff(outline, outflow.volume_m3, ponded_m3, LONGEST_RUN_M * (count / followed - 1))
 
 
 def _starts(source: shapely.Geometry, cell_m: float, walls: Barriers) -> NDArray:
@@ -228,26 +211,41 @@ def outline_of_cells(
     return shapely.union_all(shapely.make_valid(shapely.simplify(parts, 0.6 * cell_m))).buffer(0)
 
 
-@kernel
+@inlined
+def _to_edge(edge: tuple[float, float, float, float], x: float, y: float) -> tuple[float, bool]:
+    """The squared distance to an edge, and whether a ray to the east crosses it."""
+    east, north, dx, dy = edge[2] - edge[0], edge[3] - edge[1], x - edge[0], y - edge[1]
+    along = (dx * east + dy * north) * (1 / (east * east + north * north + 1e-12))
+    along = 0.0 if along < 0 else 1.0 if along > 1 else along
+    crosses = ((edge[1] > y) != (edge[3] > y)) & (dx < dy * (east / north))
+    return (dx - along * east) ** 2 + (dy - along * north) ** 2, crosses
+
+
+@leaf_kernel
 def _gap_m(edges: Float64s, x: float, y: float) -> float:
     least_m2, inside = np.inf, False
     for k in range(edges.shape[0]):
-        east, north = edges[k, 2] - edges[k, 0], edges[k, 3] - edges[k, 1]
-        dx, dy = x - edges[k, 0], y - edges[k, 1]
-        along = min(max((dx * east + dy * north) / (east * east + north * north + 1e-12), 0), 1)
-        least_m2 = min(least_m2, (dx - along * east) ** 2 + (dy - along * north) ** 2)
-        if (edges[k, 1] > y) != (edges[k, 3] > y) and dx < east * dy / north:
-            inside = not inside
+        gap_m2, crosses = _to_edge((edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]), x, y)
+        least_m2, inside = min(least_m2, gap_m2), inside != crosses
     return -math.sqrt(least_m2) if inside else math.sqrt(least_m2)
 
 
 @kernel
 def gaps_m(edges: Float64s, x: Float64s, y: Float64s) -> Float64s:
     """How far places are from the outline with these `Rings.edges`: below zero inside it."""
-    return np.array([_gap_m(edges, x[i], y[i]) for i in range(x.size)])
+    least_m2, side = np.full(x.size, np.inf), np.ones(x.size)
+    for k in range(edges.shape[0]):
+        edge = edges[k, 0], edges[k, 1], edges[k, 2], edges[k, 3]
+        for i in range(x.size):
+            gap_m2, crosses = _to_edge(edge, x[i], y[i])
+            least_m2[i] = gap_m2 if gap_m2 < least_m2[i] else least_m2[i]
+            side[i] = -side[i] if crosses else side[i]
+    for i in range(x.size):
+        side[i] *= math.sqrt(least_m2[i])
+    return side
 
 
-@kernel
+@leaf_kernel
 def _is_within(rings: Rings, x: float, y: float) -> bool:
     for k in range(rings.bounds.shape[0]):
         box = rings.bounds[k]
@@ -257,28 +255,12 @@ def _is_within(rings: Rings, x: float, y: float) -> bool:
     return False
 
 
-@kernel
-def _level_m(bed: _Bed, x: float, y: float) -> float:
-    """As `Terrain.level_m`."""
-    row = column = 0.0
-    for west, north, cell_m, z in (bed.near, bed.far):
-        row, column = (north - y) / cell_m - 0.5, (x - west) / cell_m - 0.5
-        if 0 <= row <= z.shape[0] - 1 and 0 <= column <= z.shape[1] - 1:
-            break
-    row, column = min(max(row, 0), z.shape[0] - 1), min(max(column, 0), z.shape[1] - 1)
-    i, j = int(row), int(column)
-    below, right = min(i + 1, z.shape[0] - 1), min(j + 1, z.shape[1] - 1)
-    upper = z[i, j] + (column - j) * (z[i, right] - z[i, j])
-    lower = z[below, j] + (column - j) * (z[below, right] - z[below, j])
-    return upper + (row - i) * (lower - upper)
-
-
-@kernel
-def _fall(bed: _Bed, x: float, y: float, over_m: float) -> tuple[float, float]:
+@leaf_kernel
+def _fall(bed: Surface, x: float, y: float, over_m: float) -> tuple[float, float]:
     """The downward slope to the east and to the north."""
     half_m = over_m / 2
-    east_m = _level_m(bed, x - half_m, y) - _level_m(bed, x + half_m, y)
-    north_m = _level_m(bed, x, y - half_m) - _level_m(bed, x, y + half_m)
+    east_m = surface_level_m(bed, x - half_m, y) - surface_level_m(bed, x + half_m, y)
+    north_m = surface_level_m(bed, x, y - half_m) - surface_level_m(bed, x, y + half_m)
     return east_m / over_m, north_m / over_m
 
 
@@ -288,7 +270,7 @@ def _place(grid: tuple[float, float, float], cell: int) -> tuple[float, float]:
     return grid[0] + column * grid[2], grid[1] + (cell - column * _COLUMN) * grid[2]
 
 
-@kernel
+@leaf_kernel
 def _apart_m(
     grid: tuple[float, float, float], cell: int, x: float, y: float, wall: Float64s
 ) -> float:
@@ -299,28 +281,29 @@ def _apart_m(
 
 @kernel
 def _route(
-    bed: _Bed,
+    bed: Surface,
     walls: Rings,
     own: Rings,
     grid: tuple[float, float, float],
     seeds: Int64s,
     sheet: tuple[float, float, float],
     limits: tuple[float, float],
-) -> tuple[Int64s, int, float, bool]:
-    """The wet cells and the walled ones beside them, how many are wet, and the ponds' volume."""
+) -> tuple[Int64s, int, float, int]:
+    """The wet cells and the walled ones beside them, how many are wet, the ponds' volume, and how
+    many were wet by the end of the longest run."""
     (x0, y0, cell_m), (head_m, unit_width_m, film_m), (volume_m3, most_m2) = grid, sheet, limits
     cell_m2 = cell_m * cell_m
     # The level of the ground or its pond, in each cell that has been looked at. A wall has no top.
     ponded_m3, run_m, x, y, here = 0.0, 0.0, x0, y0, 0
-    surface, wet = {here: _level_m(bed, x0, y0)}, {here}
+    surface, wet = {here: surface_level_m(bed, x0, y0)}, {here}
     # The dry cells beside wet ones are a list: a numba set can hang once much has been discarded.
-    shore, met = [here], {here}
+    shore, met, followed = [here], {here}, 0
 
     def level(cell: int) -> float:
         if cell not in surface:
             east, north = _place(grid, cell)
             is_walled = _is_within(walls, east, north) or _is_within(own, east, north)
-            surface[cell] = np.inf if is_walled else _level_m(bed, east, north)
+            surface[cell] = np.inf if is_walled else surface_level_m(bed, east, north)
         return surface[cell]
 
     def meet(cell: int) -> None:
@@ -347,7 +330,7 @@ def _route(
         half_m = max(unit_width_m / (math.hypot(east, north) + 1e-12) ** 0.5, _NARROWEST_M) / 2
         top_m, wall = level(here) + head_m, own.edges[:0] if run_m else own.edges
         if run_m >= LONGEST_RUN_M:
-            half_m, top_m = np.inf, 1e9
+            half_m, top_m, followed = np.inf, 1e9, len(wet)
         queue, looked = [(0.0, here)], 0
         while spare_m3(ponded_m3) > 0:
             for cell in shore[looked:]:
@@ -401,4 +384,4 @@ def _route(
     for cell in shore:
         if level(cell) == np.inf:
             cells.append(cell)
-    return np.array(cells), len(wet), ponded_m3, run_m >= LONGEST_RUN_M
+    return np.array(cells), len(wet), ponded_m3, followed or len(wet)

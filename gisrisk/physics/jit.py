@@ -68,7 +68,8 @@ def kernel(function: Function, **changes: Any) -> Function:
     options = {**_OPTIONS, **changes}
     # numba's cache notices a change in a kernel's own file, but not in the kernels that it calls.
     folder = Path(function.__code__.co_filename).parent
-    function.__qualname__ += f"_{_kernels_digest(folder)}{_kernels_digest(Path(__file__).parent)}"
+    shared = (Path(__file__).parents[1] / name for name in ("physics", "site"))
+    function.__qualname__ += "_" + "".join(map(_kernels_digest, (folder, *shared)))
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -79,6 +80,14 @@ def kernel(function: Function, **changes: Any) -> Function:
 def summing_kernel(function: Function) -> Function:
     """Compile a kernel whose sums may be vectorised. Their order is the same in each thread."""
     return kernel(function, fastmath=_FAST_MATH | {"reassoc"})
+
+
+def leaf_kernel(function: Function) -> Function:
+    """Compile a kernel that makes no array, and so needs no count of references to those it gets.
+
+    Counting costs more than the work, in one that is called for each sample with a tuple of arrays.
+    """
+    return kernel(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:

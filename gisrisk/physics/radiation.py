@@ -35,7 +35,7 @@ from gisrisk.physics.stadium import FlameViews, stadium_views
 from gisrisk.physics.walls import Walls, ring_side
 
 # Whoever stands in a pool, or on the tank that carries it, is in the fire whichever way it leans.
-_STANDING_HEIGHT_M = f32(2)
+STANDING_HEIGHT_M = f32(2)
 _LEAST_DRAG_M2 = 1e-4
 _BATCH = 1024
 
@@ -231,7 +231,7 @@ def radiate(
         Whether whoever stands on the base, or is in the tank under it, is engulfed.
     """
     found = Radiation.empty(len(flames.axes_m), x.size)
-    standing_m = f32(_STANDING_HEIGHT_M if is_pool else -1e9)
+    standing_m = f32(STANDING_HEIGHT_M if is_pool else -1e9)
     air = packed_transmissivity(transmissivity)
     receivers = Positions(
         (x - base.x).astype(f32), (y - base.y).astype(f32), (z - base.height_m).astype(f32)

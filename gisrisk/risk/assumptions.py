@@ -12,7 +12,6 @@ import shapely
 from gisrisk.hazards.boilover import boilover_of, prone_tanks
 from gisrisk.hazards.catalogue import describe_event_trees, secondary_hazard
 from gisrisk.hazards.event_trees.scenario import LeftOut
-from gisrisk.hazards.running_fire import RunningFire
 from gisrisk.physics.probits import USUAL_ALERT_MIN, USUAL_MITIGATION_MIN
 from gisrisk.risk.domino.fragility import response_min
 from gisrisk.risk.escalation_frequencies import EscalationFrequencies
@@ -151,11 +150,7 @@ def _describe_terrain(risk_model: RiskModel, diagnostics: Diagnostics) -> None:
 
 
 def _describe_lost_spills(risk_model: RiskModel, diagnostics: Diagnostics) -> None:
-    fires = [(each.hazard, each.parts[0][0].asset.id) for each in risk_model.primary_events]
-    if risk_model.study.terrain and risk_model.is_whole and risk_model.secondary_hazards:
-        spills, reached = risk_model.domino.spills, set(risk_model.secondary_hazards.values())
-        fires += [f for f in zip(spills.fires, spills.bund_of_fire, strict=True) if f[0] in reached]
-    lost = ((fire.lost_track, place) for fire, place in fires if isinstance(fire, RunningFire))
+    lost = ((fire.lost_track, place) for fire, place in risk_model.spill_fires)
     for why, place in dict.fromkeys(each for each in lost if each[0]):
         message = f"{why}. The rest of it is laid down there, but may run farther"
         diagnostics.warn(message, field="layers.terrain", feature=place)

@@ -12,7 +12,6 @@ from gisrisk.hazards.catalogue import event_trees, secondary_hazard
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.event_trees.scenario import Scenario
 from gisrisk.hazards.hazard import FLUX, Hazard, Measure
-from gisrisk.hazards.pool import RoofFire
 from gisrisk.risk.domino.escalation import Cascade, Domino
 from gisrisk.risk.domino.fragility import response_min
 from gisrisk.risk.domino.loads import EscalationLoads
@@ -84,7 +83,7 @@ class RiskModel:
             return []
         numbers, fires_per_year = self.loads.targets.index, defaultdict[int, float](float)
         for scenario in self.scenarios:
-            if isinstance(scenario.hazard, RoofFire):
+            if scenario.hazard.is_tank_failure and scenario.asset in tanks:
                 fires_per_year[numbers[scenario.asset.id]] += scenario.per_year
         prone = np.array([numbers[tank.id] for tank in tanks])
         for primary, cascades in zip(self.primary_events, self.cascades, strict=True):
@@ -102,6 +101,17 @@ class RiskModel:
             for tank in tanks
         )
         return [scenario for scenario in found if scenario.per_year > 0]
+
+    @property
+    def spill_fires(self) -> list[tuple[Hazard, str]]:
+        """The fires of spills that have run downhill, each with the asset or bund it comes from."""
+        fires = [(each.hazard, each.parts[0][0].asset.id) for each in self.primary_events]
+        if self.study.terrain and self.is_whole and self.secondary_hazards:
+            spills, reached = self.domino.spills, set(self.secondary_hazards.values())
+            fires += [
+                f for f in zip(spills.fires, spills.bund_of_fire, strict=True) if f[0] in reached
+            ]
+        return [each for each in fires if each[0].has_run]
 
     @cached_property
     def domino(self) -> Domino:

@@ -17,6 +17,7 @@ import shapely
 from gisrisk.hazards.event_trees.routes import routes_of
 from gisrisk.hazards.event_trees.storage import held_kg, overfill_kg
 from gisrisk.hazards.event_trees.transfers import RUN_OUT
+from gisrisk.hazards.hazard import FLUX
 from gisrisk.physics.air import GAS_CONSTANT_J_MOL_K
 from gisrisk.physics.boilover import dose_distances_m
 from gisrisk.physics.gas import ATMOSPHERE_BAR, PASCALS_A_BAR, gas_outflow_kg_s, liquid_outflow_kg_s
@@ -44,6 +45,7 @@ _METHODS = {
     "toxic release": f"{_CLOUD_M['toxic release']:g} m times the cube root of the kg of vapour "
     "(Britter and McQuaid's puff in its worst wind, to 0.2 %)",
     "boilover": "the distance to lasting harm by the French formulas, for a full tank",
+    "running spill": "what is left where it is no longer followed runs on at the same mean width",
 }
 
 
@@ -56,7 +58,7 @@ class Screen(NamedTuple):
 
 
 def screens_of(risk_model: RiskModel) -> list[Screen]:
-    """One for each hazard and asset of `risk_model.left_out`."""
+    """One for each hazard and asset of `risk_model.left_out`, and each spill that is cut short."""
     pools_m2: dict[int, float] = defaultdict(float)
     for scenario in risk_model.scenarios:
         if not scenario.hazard.is_tank_failure:
@@ -79,6 +81,10 @@ def screens_of(risk_model: RiskModel) -> list[Screen]:
             vapour_kg = _vapour_kg(asset, pool_m2, lines_m3.get(id(asset), 0.0), air_k)
             reach_m = _CLOUD_M[branch.hazard] * vapour_kg ** (1 / 3) + math.sqrt(pool_m2 / math.pi)
         screens.append(Screen(branch.hazard, origin, reach_m))
+    for fire, _ in risk_model.spill_fires:
+        if fire.still_to_run_m:
+            lethal_m = fire.distances_m(FLUX, [fire.harmless_below[FLUX]])[0]
+            screens.append(Screen("running spill", fire.footprint, fire.still_to_run_m + lethal_m))
     return screens
 
 

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import map_coordinates
+
+from gisrisk.physics.jit import Float32s, Float64s, kernel, leaf_kernel
+
+# The fields of a `LevelGrid`, as kernels take them; and a fine grid within a coarse one.
+PackedGrid = tuple[float, float, float, Float32s]
+Surface = tuple[PackedGrid, PackedGrid]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,19 +25,21 @@ class LevelGrid:
     cell_m: float
     levels_m: NDArray[np.float32]
 
-    def row_and_column(self, x: ArrayLike, y: ArrayLike) -> tuple[NDArray, NDArray]:
-        """Places as fractional indices of `levels_m`."""
-        rows = (self.north - np.asarray(y)) / self.cell_m - 0.5
-        return rows, (np.asarray(x) - self.west) / self.cell_m - 0.5
+    @property
+    def packed(self) -> PackedGrid:
+        corner = float(self.west), float(self.north)
+        return *corner, float(self.cell_m), np.ascontiguousarray(self.levels_m, np.float32)
 
     def holds(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
-        (rows, columns), (height, width) = self.row_and_column(x, y), self.levels_m.shape
+        rows = (self.north - np.asarray(y)) / self.cell_m - 0.5
+        columns, (height, width) = (
+            (np.asarray(x) - self.west) / self.cell_m - 0.5,
+            self.levels_m.shape,
+        )
         return (rows >= 0) & (rows <= height - 1) & (columns >= 0) & (columns <= width - 1)
 
     def level_m(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
-        """Bilinear. Beyond the grid, the ground goes on at the level of its edge."""
-        places = np.array(self.row_and_column(x, y))
-        return map_coordinates(self.levels_m, places, float, order=1, mode="nearest")
+        return Terrain(self, self, 0.0).level_m(x, y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +55,35 @@ class Terrain:
     datum_m: float
     covered: shapely.Geometry | None = None
 
+    @cached_property
+    def _surface(self) -> Surface:
+        return self.near.packed, self.far.packed
+
     def level_m(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
-        x, y = np.atleast_1d(x, y)
-        if (is_near := self.near.holds(x, y)).all():
-            return self.near.level_m(x, y)
-        levels_m = self.far.level_m(x, y)
-        levels_m[is_near] = self.near.level_m(x[is_near], y[is_near])
-        return levels_m
+        return surface_levels_m(
+            self._surface, *(np.ascontiguousarray(each, float) for each in (x, y))
+        )
+
+
+@leaf_kernel
+def surface_level_m(surface: Surface, x: float, y: float) -> float:
+    """Bilinear, in the first grid that holds the place. Beyond both, the ground goes on level."""
+    row = column = 0.0
+    for west, north, cell_m, z in surface:
+        row, column = (north - y) / cell_m - 0.5, (x - west) / cell_m - 0.5
+        if 0 <= row <= z.shape[0] - 1 and 0 <= column <= z.shape[1] - 1:
+            break
+    row, column = min(max(row, 0), z.shape[0] - 1), min(max(column, 0), z.shape[1] - 1)
+    i, j = int(row), int(column)
+    below, right = min(i + 1, z.shape[0] - 1), min(j + 1, z.shape[1] - 1)
+    upper = z[i, j] + (column - j) * (z[i, right] - z[i, j])
+    lower = z[below, j] + (column - j) * (z[below, right] - z[below, j])
+    return upper + (row - i) * (lower - upper)
+
+
+@kernel
+def surface_levels_m(surface: Surface, x: Float64s, y: Float64s) -> Float64s:
+    levels_m = np.empty(x.size)
+    for i in range(x.size):
+        levels_m[i] = surface_level_m(surface, x[i], y[i])
+    return levels_m

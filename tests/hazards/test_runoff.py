@@ -18,8 +18,10 @@ from gisrisk.hazards.pool import PoolFire
 from gisrisk.hazards.running_fire import RunningFire
 from gisrisk.hazards.runoff import Barriers, Outflow, Runoff, run_off
 from gisrisk.physics.flame import Footprint
+from gisrisk.physics.radiation import Radiation
 from gisrisk.risk.assumptions import diagnostics_of
 from gisrisk.risk.model import RiskModel
+from gisrisk.risk.screening import left_out_at
 from gisrisk.site.terrain import LevelGrid, Terrain
 from tests.sites import EAST, NORTH, field_at, fire_study, study, tank, wind
 
@@ -27,6 +29,7 @@ SOURCE = shapely.Point(EAST, NORTH)
 WALL = shapely.box(-30, -20, 30, 20)
 # 0.1 m3/s for ten minutes, with a film of 1 cm: 6,000 m2. It stands 0.115 m above its path.
 LINE_BREAK = Outflow(60.0, 0.1, 0.01)
+WINDS = (0, 0), (3, 40), (11, 205)
 
 
 def shaped(site, level_m, half_m=500, cell_m=2.0):
@@ -127,6 +130,29 @@ def test_a_surveys_noise_neither_traps_nor_shreds_a_stream():
     assert rough.outline.area / rough.outline.bounds[2] == pytest.approx(30.5, rel=0.3)
 
 
+@pytest.mark.parametrize(("slope", "cell_m"), [(0.005, 5.0), (0.01, 5.0), (0.005, 2.0)])
+def test_noise_swallows_none_of_a_spill(slope, cell_m):
+    rng = np.random.default_rng(2)
+    rough = routed(lambda x, y: -slope * x + rng.normal(0, 0.05, x.shape), cell_m=cell_m)
+    assert rough.outline.area == pytest.approx(6000, rel=0.02)
+    # It winds and widens, since no method can tell such noise from the ground.
+    assert rough.outline.bounds[2] > 2 / 3 * routed(lambda x, y: -slope * x).outline.bounds[2]
+
+
+@pytest.mark.parametrize(("depth_m", "holds"), [(0.2, False), (0.5, True)])
+def test_a_hollow_no_deeper_than_noise_holds_nothing(depth_m, holds):
+    def level_m(x, y):
+        return depth_m * np.minimum(np.hypot(x, y) / 40, 1) - 0.02 * np.maximum(x - 42, 0)
+
+    assert (routed(level_m).ponded_m3 > 30) == holds
+
+
+def test_a_deep_bowl_keeps_its_shape_under_a_shallow_pond():
+    # pi r^4 / 2000 + 0.01 pi r^2 is 18.85 m3 at 10 m, where the pond is 0.1 m deep.
+    found = routed(lambda x, y: (x * x + y * y) / 1000, Outflow(18.85, 0.01, 0.01))
+    assert overlap(found.outline, shapely.Point(0, 0).buffer(10)) > 0.94
+
+
 def test_more_liquid_wets_all_that_less_does():
     def level_m(x, y):
         return -0.01 * x + 0.3 * np.sin(x / 15) * np.cos(y / 11 + 1)
@@ -160,7 +186,8 @@ def test_a_bund_overflows_at_its_lowest_wall():
 
 def test_the_longest_run_keeps_the_rest():
     found = routed(lambda x, y: -0.02 * x, Outflow(600.0, 0.1, 0.01), half_m=1300, cell_m=10.0)
-    assert found.is_cut_short
+    # 60,000 m2 at 30.5 m wide is 1,967 m long.
+    assert found.still_to_run_m == pytest.approx(967, rel=0.07)
     assert 1000 < found.outline.bounds[2] < 1150
 
 
@@ -183,6 +210,32 @@ def test_a_chain_of_flames_gives_no_less_than_one_long_flame(weather, length_m, 
     assert ours[IN_FLAME][0, shapely.contains_xy(stream, at.x, at.y)].all()
     apart_m = np.hypot(at.x - chain.x, at.y - chain.y)
     assert apart_m[ours[FLUX][0] >= 5].max() <= chain.reach_m(FLUX, 5)
+
+
+@pytest.mark.parametrize("radius_m", [1.0, 6.0, 40.0])
+@pytest.mark.parametrize("flame", ["two-zone", "mudan"])
+def test_a_tabled_flame_gives_the_flux_of_the_flame(flame, radius_m):
+    winds = [{**wind(*each)[0], "probability": 1 / 3} for each in WINDS]
+    site = study(tank("T"), wind=winds, model={"pool_fire": flame})
+    conditions, rng = Conditions(site.settings, site.wind), np.random.default_rng(0)
+    fire = PoolFire(conditions, Footprint(0, 0, 0, radius_m), site.tanks[0].fuel)
+    at = rng.uniform(-1, 1, (3, 4000)) * fire.reach_m(FLUX, 3)
+    at[2] = np.where(np.arange(4000) % 2, 1.0, rng.uniform(0, 30, 4000))
+    exact = fire.radiation(*at)
+    tabled = Radiation(np.zeros_like(exact.flux_kw_m2), np.zeros_like(exact.engulfed))
+    rows = np.arange(len(exact.engulfed))
+    fire.flux_table(0.5).add_to(tabled, rows, fire.brightest_kw_m2, np.arange(4000), at)
+    assert (tabled.engulfed != exact.engulfed).mean() < 1e-3
+    felt = (exact.flux_kw_m2 > 1) & (exact.flux_kw_m2 < 35) & ~exact.engulfed
+    ratios = tabled.flux_kw_m2[felt] / exact.flux_kw_m2[felt]
+    assert 0.99 < np.quantile(ratios, 0.01) < np.quantile(ratios, 0.99) < 1.07
+
+
+def test_a_home_beyond_the_longest_run_is_marked():
+    pipe = shapely.LineString([(0, -2), (0, 2)]), {"product": "diesel", "diameter_mm": 300}
+    site = shaped(fire_study(pipelines=[pipe]), lambda x, y: 0.1 * abs(y) - 0.02 * x, 1500, 10.0)
+    homes = [shapely.Point(EAST + 1400, NORTH)]
+    assert left_out_at(RiskModel(site), homes) == ["running spill"]
 
 
 def test_a_pond_keeps_its_own_flame():

@@ -15,7 +15,8 @@ from scipy.optimize import brentq
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.pool import BundFire, PoolFire
 from gisrisk.hazards.running_fire import RunningBundFire, RunningFire
-from gisrisk.hazards.runoff import NOISE_M, Barriers, Outflow, is_level, run_off
+from gisrisk.hazards.runoff import Barriers, Outflow, is_level, run_off
+from gisrisk.hazards.stream_bed import NOISE_M
 from gisrisk.physics.flame import Footprint
 from gisrisk.site.assets import Bund, Tank, disc, footprint_of
 from gisrisk.site.fuels import Fuel

@@ -26,7 +26,6 @@ from gisrisk.hazards.event_trees.scenario import (
 from gisrisk.hazards.explosion import CongestedExplosion, Explosion, StillAirExplosion
 from gisrisk.hazards.hazard import Hazard
 from gisrisk.hazards.pool import PoolFire
-from gisrisk.hazards.running_fire import RunningFire
 from gisrisk.physics.vapour import Source, StillAirCloud, Substance, leak
 from gisrisk.site.assets import LoadingBay, Pipeline, Tank
 from gisrisk.site.diagnostics import Diagnostics
@@ -266,7 +265,7 @@ class Ignitions:
         spacing_m = drift.reach_m.max() / _CLOUDS_A_LENGTH
         origins = [_origin(fire) for fire in fires]
         nearest = _steps_along(loss.line, origins, spacing_m)
-        ran = (isinstance(fire.scenario.hazards[fire.number][1], RunningFire) for fire in fires)
+        ran = (fire.scenario.hazards[fire.number][1].has_run for fire in fires)
         nearest |= _pooled(list(compress(origins, ran)), spacing_m)
         for fire, own in zip(fires, origins, strict=True):
             groups[nearest.get(own, own)].append(fire)

@@ -1,0 +1,59 @@
+"""The terrain as a spill meets it: without the dams and pits that a survey's noise makes.
+
+A pit that is not there would swallow a spill, and the homes below it would seem safe. So a hollow
+holds liquid only if it is deeper than noise can be. That one keeps its whole shape, so a plain
+filling of depressions would not serve.
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, minimum_filter
+
+from gisrisk.hazards.conditions import Conditions
+from gisrisk.physics.jit import Float32s, kernel
+from gisrisk.site.terrain import LevelGrid, PackedGrid, Surface
+
+# A fall of less than this may be a DEM's noise. This program's choice.
+NOISE_M = 0.3
+_SMOOTHING_M = 1.0
+_BESIDE = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]], bool)
+
+
+def stream_bed(conditions: Conditions) -> Surface:
+    assert conditions.terrain
+    return _without_noise(conditions.terrain.near), _without_noise(conditions.terrain.far)
+
+
+def _without_noise(grid: LevelGrid) -> PackedGrid:
+    levels_m = gaussian_filter(grid.packed[-1], _SMOOTHING_M / grid.cell_m, mode="nearest")
+    is_pit, edge_m = levels_m <= minimum_filter(levels_m, footprint=_BESIDE), levels_m.copy()
+    edge_m[1:-1, 1:-1] = np.inf
+    if is_pit[1:-1, 1:-1].any():
+        # A pit is deep if it would not drain even when raised by the noise.
+        raised_m = np.where(is_pit, levels_m + np.float32(NOISE_M), np.float32(np.inf))
+        is_deep = _flooded_m(levels_m, np.minimum(edge_m, raised_m)) >= raised_m
+        levels_m = _flooded_m(levels_m, np.where(is_deep, levels_m, edge_m))
+    return replace(grid, levels_m=levels_m).packed
+
+
+@kernel
+def _flooded_m(levels_m: Float32s, outlets_m: Float32s) -> Float32s:
+    """The level to which water stands in each cell, if it leaves only where `outlets_m` is finite,
+    and at that level. Both are (rows, columns). This is the priority flood of Barnes et al. (2014).
+    """
+    (rows, columns), water_m = levels_m.shape, outlets_m.copy()
+    rim = [
+        (water_m[i, j], i, j) for i in range(rows) for j in range(columns) if water_m[i, j] < np.inf
+    ]
+    heapq.heapify(rim)
+    while rim:
+        level_m, row, column = heapq.heappop(rim)
+        for i, j in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
+            if 0 <= i < rows and 0 <= j < columns and max(level_m, levels_m[i, j]) < water_m[i, j]:
+                water_m[i, j] = max(level_m, levels_m[i, j])
+                heapq.heappush(rim, (water_m[i, j], i, j))
+    return water_m
