@@ -88,7 +88,7 @@ class FluxTable:
         for plane in range(lowest, highest + 2):
             if not self._is_filled[plane]:
                 self._fill(plane)
-        winds = _Winds(*(column[rows] for column in self._winds))
+        winds = _Winds._make(column[rows] for column in self._winds)
         _add_tabled(self._lattice, winds, most_kw_m2, near, at, total)
 
     def _fill(self, plane: int) -> None:
@@ -98,12 +98,12 @@ class FluxTable:
         angles = np.linspace(0, np.pi, _ANGLES)
         x, y = np.outer(out_m, np.sin(angles)).ravel(), np.outer(out_m, np.cos(angles)).ravel()
         flux_kw_m2 = self._radiate(self._shapes, x, y, np.full(x.size, middle_m + up_m)).flux_kw_m2
-        table[plane] = np.hstack(flux_kw_m2.reshape(-1, _DISTANCES, _ANGLES))
+        table[plane] = np.hstack(list(flux_kw_m2.reshape(-1, _DISTANCES, _ANGLES)))
         self._is_filled[plane] = True
 
 
 @leaf_kernel
-def _plane(lattice: _Lattice, z: float) -> float:
+def _plane(lattice: _Lattice, z: float | f32) -> float:
     """A height as a fractional plane. Beyond the table it is the nearest, which errs high."""
     up = math.asinh((z - lattice.middle_plane_m) / (_PLANE_SCALE * lattice.radius_m))
     return min(max(_PLANES_BELOW + up / _PLANE_STEP, 0.0), _PLANES - 1.001)
