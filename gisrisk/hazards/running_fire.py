@@ -25,6 +25,7 @@ from gisrisk.physics.radiation import STANDING_HEIGHT_M, Radiation
 from gisrisk.site.assets import equal_area_diameter_m, long_side
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.fuels import Fuel
+from gisrisk.site.terrain import Terrain
 
 _SAMPLES = 600
 _MOST_ALONG_A_STREAM = 48
@@ -35,6 +36,8 @@ _SIZES_A_DOUBLING = 6
 # A flame is followed until it gives this share of the study's cut-off, since others add to it.
 _FAINTEST = 0.5
 _NEARLY_CONVEX = 1.15
+# So little of a stream says nothing of its width.
+_SLIVER_M2 = 100.0
 
 
 class _Alike(NamedTuple):
@@ -66,7 +69,8 @@ class RunningFire(PoolFire):
         assert conditions.terrain
         self.runoff, self._terrain = runoff, conditions.terrain
         self._outline = outline = runoff.outline
-        self.still_to_run_m = runoff.still_to_run_m
+        self._off_terrain_m = _off_terrain_m(outline, conditions.terrain)
+        self.still_to_run_m = runoff.still_to_run_m + self._off_terrain_m
         parts = []
         if pool:
             self._outline = outline = outline.union(pool.outline.buffer(0.01, join_style="mitre"))
@@ -175,6 +179,8 @@ class RunningFire(PoolFire):
             near, at = _pairs(x, y, height_m, ground_m, moved_m, places, fire.x, fire.y, reach_m)
             if near.size and is_round:
                 table = self.conditions.shared(_table, fire, faintest_kw_m2)
+                # The table must fill the very planes that it reads, in single precision.
+                at[2] = at[2].astype(np.float32)
                 table.add_to(total, rows, self.brightest_kw_m2, near, at)
             elif near.size:
                 for whole, part in zip(total, fire.radiation(*at), strict=True):
@@ -224,16 +230,27 @@ class RunningFire(PoolFire):
 
     @property
     def lost_track(self) -> str:
-        if self.still_to_run_m:
-            return f"a spill still runs {LONGEST_RUN_M:,.0f} m from its source"
-        corners = shapely.get_coordinates(self.base.outline).T
-        if not (self._terrain.far.holds(*corners) | self._terrain.near.holds(*corners)).all():
+        if self._off_terrain_m:
             return "a spill reaches the edge of the terrain"
+        if self.runoff.still_to_run_m:
+            return f"a spill still runs {LONGEST_RUN_M:,.0f} m from its source"
         return ""
 
 
 class RunningBundFire(RunningFire, BundFire):
     """A bund's fire, with that of what has run from it."""
+
+
+def _off_terrain_m(liquid: shapely.Geometry, terrain: Terrain) -> float:
+    """How far what lies beyond the DEM would run, at the mean width of what lies on it."""
+    far, (rows, columns) = terrain.far, terrain.far.levels_m.shape
+    south, east = far.north - rows * far.cell_m, far.west + columns * far.cell_m
+    known = terrain.covered or shapely.box(far.west, south, east, far.north)
+    if known.covers(liquid):
+        return 0.0
+    followed = liquid.intersection(known)
+    sample = followed if followed.area > _SLIVER_M2 else liquid
+    return (liquid.area - followed.area) / (2 * sample.area / sample.length)
 
 
 def _table(_: Conditions, fire: PoolFire, faintest_kw_m2: float) -> FluxTable:

@@ -11,11 +11,11 @@ import heapq
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, minimum_filter
+from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.physics.jit import Float32s, kernel
-from gisrisk.site.terrain import LevelGrid, PackedGrid, Surface
+from gisrisk.site.terrain import LevelGrid, Surface
 
 # A fall of less than this may be a DEM's noise. This program's choice.
 NOISE_M = 0.3
@@ -25,19 +25,28 @@ _BESIDE = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]], bool)
 
 def stream_bed(conditions: Conditions) -> Surface:
     assert conditions.terrain
-    return _without_noise(conditions.terrain.near), _without_noise(conditions.terrain.far)
+    near, far = _without_noise(conditions.terrain.near), _without_noise(conditions.terrain.far)
+    # Coarse cells miss a valley's floor, and would dam it where the fine ones end. So they are
+    # all lowered until none does.
+    is_edge = np.ones(near.levels_m.shape, bool)
+    is_edge[1:-1, 1:-1] = False
+    south_m, east_m = (np.argwhere(is_edge).T + 0.5) * near.cell_m
+    dam_m = (far.level_m(near.west + east_m, near.north - south_m) - near.levels_m[is_edge]).max()
+    return near.packed, replace(far, levels_m=far.levels_m - np.float32(max(dam_m, 0))).packed
 
 
-def _without_noise(grid: LevelGrid) -> PackedGrid:
+def _without_noise(grid: LevelGrid) -> LevelGrid:
     levels_m = gaussian_filter(grid.packed[-1], _SMOOTHING_M / grid.cell_m, mode="nearest")
     is_pit, edge_m = levels_m <= minimum_filter(levels_m, footprint=_BESIDE), levels_m.copy()
     edge_m[1:-1, 1:-1] = np.inf
     if is_pit[1:-1, 1:-1].any():
-        # A pit is deep if it would not drain even when raised by the noise.
-        raised_m = np.where(is_pit, levels_m + np.float32(NOISE_M), np.float32(np.inf))
+        # A pit is deep if it would not drain even when raised to its highest neighbour, and then
+        # by the noise: cells make a row of pits out of a ditch that crosses them aslant.
+        raised_m = maximum_filter(levels_m, footprint=_BESIDE) + np.float32(NOISE_M)
+        raised_m[~is_pit] = np.inf
         is_deep = _flooded_m(levels_m, np.minimum(edge_m, raised_m)) >= raised_m
         levels_m = _flooded_m(levels_m, np.where(is_deep, levels_m, edge_m))
-    return replace(grid, levels_m=levels_m).packed
+    return replace(grid, levels_m=levels_m)
 
 
 @kernel

@@ -23,7 +23,7 @@ from gisrisk.risk.assumptions import diagnostics_of
 from gisrisk.risk.model import RiskModel
 from gisrisk.risk.screening import left_out_at
 from gisrisk.site.terrain import LevelGrid, Terrain
-from tests.sites import EAST, NORTH, field_at, fire_study, study, tank, wind
+from tests.sites import EAST, NORTH, dem, field_at, fire_study, study, tank, wind
 
 SOURCE = shapely.Point(EAST, NORTH)
 WALL = shapely.box(-30, -20, 30, 20)
@@ -349,3 +349,50 @@ def test_centimetres_do_not_decide_which_side_of_a_ridge_is_flooded():
     for tilt in (-5e-4, 5e-4):
         ridge = shaped(site, lambda x, y, tilt=tilt: tilt * x - 0.03 * np.maximum(abs(x) - 20, 0))
         assert (field_at(ridge, (300, 0), (-300, 0)) > 1e-7).all()
+
+
+@pytest.mark.parametrize("degrees", [10, 27, 45])
+def test_a_ditch_aslant_the_cells_is_no_row_of_pits(degrees):
+    east, north = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+
+    def level_m(x, y):
+        return np.minimum(0.5 * abs(east * y - north * x), 2.5) - 0.005 * (east * x + north * y)
+
+    found = routed(level_m, cell_m=5.0)
+    # The saddles between cells still hold a fifth of it.
+    assert found.ponded_m3 < 0.25 * LINE_BREAK.volume_m3
+    # Its banks are 10 m apart, and the cells blur them by one more to each side.
+    assert found.outline.hausdorff_distance(shapely.Point(0, 0)) > 6000 / 20
+
+
+def line_on(tmp_path, altitude_m, **grid):
+    pipe = shapely.LineString([(0, -2), (0, 2)]), {"product": "gasoline", "diameter_mm": 150}
+    return fire_study(pipelines=[pipe], terrain=dem(tmp_path / "dem.tif", altitude_m, **grid))
+
+
+def test_coarse_cells_do_not_dam_a_ditch_where_the_fine_ones_end(tmp_path):
+    site = line_on(tmp_path, lambda x, y: 100 - 0.01 * x + np.minimum(0.3 * abs(y), 2.5), cell_m=2)
+    assert field_at(site, (680, 0))[0] > 1e-8
+
+
+def test_a_home_below_the_edge_of_a_dem_is_marked(tmp_path):
+    risk_model = RiskModel(line_on(tmp_path, lambda x, y: 100 - 0.04 * x, half_m=150))
+    assert "running spill" in left_out_at(risk_model, [shapely.Point(EAST + 700, NORTH)])[0]
+    assert any("edge of the terrain" in each.message for each in diagnostics_of(risk_model))
+
+
+@pytest.mark.parametrize("height_m", [1.3, 1.8])
+def test_a_stream_reads_nothing_from_a_plane_that_is_not_filled(monkeypatch, height_m):
+    site = shaped(fire_study(tank("T"), model={"receiver_height_m": height_m}), lambda x, y: 0)
+    conditions = Conditions(site.settings, site.wind, 0.0, site.terrain)
+    tabled = PoolFire.flux_table
+
+    def with_stale_memory(*arguments):
+        table = tabled(*arguments)
+        table._lattice.flux_kw_m2[:] = np.nan
+        return table
+
+    monkeypatch.setattr(PoolFire, "flux_table", with_stale_memory)
+    stream = Runoff(moved(shapely.box(0, -4, 100, 4)), 1, 0, 0)
+    beside = Receivers(np.array([EAST + 50.0]), np.array([NORTH + 12.0]), height_m)
+    assert RunningFire(conditions, stream, site.tanks[0].fuel).effects(beside)[FLUX] > 10
