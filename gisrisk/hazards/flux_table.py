@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel, leaf_kernel
+from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel
 from gisrisk.physics.radiation import STANDING_HEIGHT_M, Flames, Radiation
 from gisrisk.physics.simd import ZERO, f32, greater, lesser
 
@@ -84,7 +84,8 @@ class FluxTable:
         `at` is (3, near): east, north and up from the pool's centre. No sum is above `most_kw_m2`,
         though one flame alone may be.
         """
-        lowest, highest = (int(_plane(self._lattice, z)) for z in (at[2].min(), at[2].max()))
+        _, radius_m, _, middle_m = self._lattice
+        lowest, highest = (int(_plane(z, radius_m, middle_m)) for z in (at[2].min(), at[2].max()))
         for plane in range(lowest, highest + 2):
             if not self._is_filled[plane]:
                 self._fill(plane)
@@ -102,10 +103,10 @@ class FluxTable:
         self._is_filled[plane] = True
 
 
-@leaf_kernel
-def _plane(lattice: _Lattice, z: float | f32) -> float:
+@kernel
+def _plane(z: float, radius_m: float, middle_m: float) -> float:
     """A height as a fractional plane. Beyond the table it is the nearest, which errs high."""
-    up = math.asinh((z - lattice.middle_plane_m) / (_PLANE_SCALE * lattice.radius_m))
+    up = math.asinh((z - middle_m) / (_PLANE_SCALE * radius_m))
     return min(max(_PLANES_BELOW + up / _PLANE_STEP, 0.0), _PLANES - 1.001)
 
 
@@ -118,7 +119,7 @@ def _add_tabled(
     at: Float64s,
     total: Radiation,
 ) -> None:
-    (table, radius_m, reach_m, _), (sums, anywhere) = lattice, total
+    (table, radius_m, reach_m, middle_m), (sums, anywhere) = lattice, total
     first, bearing, east, north, drag_m, lean, rise_m, brightest_kw_m2 = winds
     by_angle, flux = np.zeros(table.shape[2] + 1, f32), np.empty(first.size, f32)
     steps = (_DISTANCES - 1) / math.log1p(reach_m / radius_m)
@@ -128,7 +129,7 @@ def _add_tabled(
         out_m = math.sqrt(x * x + y * y)
         ring, plane = (
             min(steps * math.log1p(out_m / radius_m), _DISTANCES - 1.001),
-            _plane(lattice, z),
+            _plane(at[2, k], radius_m, middle_m),
         )
         r, p = int(ring), int(plane)
         outer, upper = f32(ring - r), f32(plane - p)

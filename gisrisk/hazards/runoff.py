@@ -23,7 +23,7 @@ from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.stream_bed import NOISE_M, stream_bed
 from gisrisk.physics.air import GRAVITY_M_S2
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float64s, Int64s, inlined, kernel, leaf_kernel
+from gisrisk.physics.jit import Float64s, Int64s, inlined, kernel, leaf
 from gisrisk.site.terrain import Surface, surface_level_m, surface_levels_m
 
 # Manning's n for bare earth or gravel. Recalled; unconfirmed.
@@ -221,7 +221,7 @@ def _to_edge(edge: tuple[float, float, float, float], x: float, y: float) -> tup
     return (dx - along * east) ** 2 + (dy - along * north) ** 2, crosses
 
 
-@leaf_kernel
+@leaf
 def _gap_m(edges: Float64s, x: float, y: float) -> float:
     least_m2, inside = np.inf, False
     for k in range(edges.shape[0]):
@@ -245,7 +245,7 @@ def gaps_m(edges: Float64s, x: Float64s, y: Float64s) -> Float64s:
     return side
 
 
-@leaf_kernel
+@leaf
 def _is_within(rings: Rings, x: float, y: float) -> bool:
     for k in range(rings.bounds.shape[0]):
         box = rings.bounds[k]
@@ -255,7 +255,7 @@ def _is_within(rings: Rings, x: float, y: float) -> bool:
     return False
 
 
-@leaf_kernel
+@leaf
 def _fall(bed: Surface, x: float, y: float, over_m: float) -> tuple[float, float]:
     """The downward slope to the east and to the north."""
     half_m = over_m / 2
@@ -270,7 +270,7 @@ def _place(grid: tuple[float, float, float], cell: int) -> tuple[float, float]:
     return grid[0] + column * grid[2], grid[1] + (cell - column * _COLUMN) * grid[2]
 
 
-@leaf_kernel
+@leaf
 def _apart_m(
     grid: tuple[float, float, float], cell: int, x: float, y: float, wall: Float64s
 ) -> float:

@@ -82,21 +82,22 @@ def summing_kernel(function: Function) -> Function:
     return kernel(function, fastmath=_FAST_MATH | {"reassoc"})
 
 
-def leaf_kernel(function: Function) -> Function:
-    """Compile a kernel that makes no array, and so needs no count of references to those it gets.
-
-    Counting costs more than the work, in one that is called for each sample with a tuple of arrays.
-    """
-    return kernel(function, _nrt=False)
+def inner(function: Function, **changes: Any) -> Function:
+    """Compile a kernel that only kernels call. Python must not: it gets no wrapper for that."""
+    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, **changes)(function))
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper into its callers. A call left in a loop would stop it vectorising.
+    """Compile an `inner` kernel into its callers, since a call in a loop stops it vectorising."""
+    return inner(function, forceinline=True)
 
-    Python must not call it: it gets no wrapper for that, which shortens the first run.
+
+def leaf(function: Function) -> Function:
+    """As `inlined`, for one that makes no array and so need not count references to any.
+
+    Given a tuple of arrays for each sample, that counting costs more than the work.
     """
-    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return inner(function, forceinline=True, _nrt=False)
 
 
 def thread_count() -> int:

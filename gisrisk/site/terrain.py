@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from gisrisk.physics.jit import Float32s, Float64s, kernel, leaf_kernel
+from gisrisk.physics.jit import Float32s, Float64s, kernel, leaf
 
 # The fields of a `LevelGrid`, as kernels take them; and a fine grid within a coarse one.
 PackedGrid = tuple[float, float, float, Float32s]
@@ -65,7 +65,7 @@ class Terrain:
         )
 
 
-@leaf_kernel
+@leaf
 def surface_level_m(surface: Surface, x: float, y: float) -> float:
     """Bilinear, in the first grid that holds the place. Beyond both, the ground goes on level."""
     row = column = 0.0

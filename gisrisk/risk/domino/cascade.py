@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gisrisk.physics.jit import Float64s, Int64s, Records, inlined, kernel
+from gisrisk.physics.jit import Float64s, Int64s, Records, inlined, kernel, leaf
 from gisrisk.risk.domino.network import (
     NEGLIGIBLE,
     Load,
@@ -67,7 +67,7 @@ class _Sampling(NamedTuple):
     squares: Float64s  # and the sum of their squares
 
 
-@kernel
+@leaf
 def _cluster(network: TankNetwork, wind: int, load: Load, queue: Int64s, count: int) -> int:
     """Extend the `count` tanks of `queue` with all that could fail.
 
@@ -170,7 +170,7 @@ def _enumerate_cluster(
                 record_outcome(tally, weight * final[burning], wind, members[:size])
 
 
-@inlined
+@leaf
 def _combinations(network: TankNetwork, tanks: Int64s) -> int:
     total = 1
     for tank in tanks:
@@ -195,7 +195,7 @@ def _draw(key: np.uint64, tank: int, purpose: int) -> float:
     return ((_mixed(key, 3 * tank + purpose) >> np.uint64(11)) + 0.5) * 2.0**-53
 
 
-@kernel
+@leaf
 def _spread(
     network: TankNetwork, wind: int, load: Load, work: _Sampling, key: np.uint64, count: int
 ) -> int:
@@ -300,7 +300,7 @@ def _sample_cascade(
         tally.variance[slot] += (wind_probability * weight) ** 2 * scatter
 
 
-@kernel
+@leaf
 def _cost(network: TankNetwork, tanks: Int64s) -> float:
     count = tanks.size
     return (3.0**count + _PROBIT_COST * count * 2.0**count) * _combinations(network, tanks)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gisrisk.physics.jit import Float64s, Int64s, Records, Row, kernel, records
+from gisrisk.physics.jit import Float64s, Int64s, Records, Row, kernel, leaf, records
 from gisrisk.physics.probits import Shell, failure_probability, time_to_failure_min
 from gisrisk.site.assets import Tank
 from gisrisk.site.barriers import Barrier
@@ -129,7 +129,7 @@ def _shell(settings: Escalation, pressurised: bool) -> Shell:
     return Shell.FORERO if settings.time_to_failure == "forero" else Shell.ATMOSPHERIC
 
 
-@kernel
+@leaf
 def fails_in_heat(fragility: Fragility, tank: int, flux_kw_m2: float, impinging: bool) -> float:
     """Probability that a tank fails under a steady flux, over its barriers' states.
 

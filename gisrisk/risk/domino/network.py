@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gisrisk.physics.jit import Bools, Float64s, Int64s, Records, inlined, kernel
+from gisrisk.physics.jit import Bools, Float64s, Int64s, Records, kernel, leaf
 from gisrisk.risk.domino.fragility import Fragility, fails_in_heat
 from gisrisk.site.barriers import HeatShare
 
@@ -81,7 +81,7 @@ def empty_tally(size: int, winds: int, record: bool) -> Tally:
     return Tally(*slots, *sums, record, [0.0][:0], [0][:0], [0][:0], [0][:0])
 
 
-@inlined
+@leaf
 def fails(network: TankNetwork, tank: int, flux_kw_m2: float, spared: float) -> float:
     """Probability that a tank fails, by heat or directly. `spared` is that of no direct failure."""
     if flux_kw_m2 < network.fragility.tanks[tank].threshold_kw_m2:
@@ -89,7 +89,7 @@ def fails(network: TankNetwork, tank: int, flux_kw_m2: float, spared: float) -> 
     return 1 - spared + spared * fails_in_heat(network.fragility, tank, flux_kw_m2, False)
 
 
-@inlined
+@leaf
 def add_load(load: Load, tank: int, flux_kw_m2: float, direct_failure: float) -> None:
     if not load.listed[tank]:
         load.listed[tank] = True
@@ -99,7 +99,7 @@ def add_load(load: Load, tank: int, flux_kw_m2: float, direct_failure: float) ->
     load.spared[tank] *= 1 - direct_failure
 
 
-@kernel
+@leaf
 def start_load(load: Load, primary: PrimaryLoad) -> None:
     """Clear the load, and put on it the primary event's alone, in one wind."""
     targets, fluxes, direct_failures, origin = primary
@@ -117,7 +117,7 @@ def start_load(load: Load, primary: PrimaryLoad) -> None:
         burning[origin] = True
 
 
-@inlined
+@leaf
 def slot_of(tally: Tally, tank: int) -> int:
     if tally.slot[tank] < 0:
         slot = tally.slot[tank] = tally.used[0]
