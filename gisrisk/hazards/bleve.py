@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 import shapely
@@ -17,6 +16,7 @@ from gisrisk.hazards.radiant import RadiantHazard
 from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.blast import INDOOR_HARM_KPA
 from gisrisk.physics.bleve import FIREBALL_MODELS, blast_reach_m, end_cap_share, radiate_from_ball
+from gisrisk.physics.jit import lazy
 from gisrisk.physics.radiation import Radiation, packed_transmissivity
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.fuels import Fuel
@@ -85,12 +85,12 @@ class Bleve(RadiantHazard):
             return by_heat
         return np.maximum(by_heat, blast_lethality(effects[OVERPRESSURE], indoors))
 
-    @cached_property
+    @lazy
     def harmless_below(self) -> dict[Measure, float]:
         by_blast = {OVERPRESSURE: INDOOR_HARM_KPA} if OVERPRESSURE in self.measures else {}
         return super().harmless_below | by_blast
 
-    @cached_property
+    @lazy
     def _log_blast_m(self) -> NDArray[np.float64]:
         assert self._gas
         vessel = self._mass_kg, self._gas, self._absolute_bar

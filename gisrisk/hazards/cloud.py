@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator
-from functools import cached_property
 
 import numpy as np
 import shapely
@@ -26,6 +25,7 @@ from gisrisk.hazards.low_ground import FARTHEST_RADII, low_ground
 from gisrisk.hazards.runoff import Rings, gaps_m, is_level
 from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.flame import Footprint
+from gisrisk.physics.jit import lazy
 from gisrisk.physics.vapour import StillAirCloud
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.fuels import vapour_of
@@ -68,7 +68,7 @@ class CloudFire(Hazard):
     def cases(self) -> Cases:
         return self.weather.cases(self.class_probability)
 
-    @cached_property
+    @lazy
     def wind_probability(self) -> NDArray:
         cases = self.cases
         return np.bincount(cases.wind, cases.probability, self.row_of_weather.size)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +19,17 @@ from gisrisk.hazards.hazard import Cases, Receivers, unit_vectors
 from gisrisk.physics.air import CALM_BELOW_M_S
 from gisrisk.physics.dispersion import Cloud, disperse
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined, kernel
-from gisrisk.physics.simd import ZERO, angle, f32, greater, lesser
+from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined_leaf, kernel, lazy, quick_kernel
+from gisrisk.physics.simd import ONE, ZERO, angle, f32, greater, lesser, within_unit
 from gisrisk.physics.vapour import Atmosphere, Source, Substance
 from gisrisk.site.assets import equal_area_diameter_m, long_side
+from gisrisk.site.weather import CALM_DIRECTIONS
 
 _SECTOR_DEG = 10.0
-_CALM_DIRECTIONS = 36
 _RADII = 96
+# On a map, rings lie at the radii of a cloud's outline and halfway between. A half-angle runs
+# straight if it strays by less than this share.
+_MAP_RINGS, _TABLE_PAYS_FROM, _BEND = 2 * (_RADII - 1), 2000, 0.005
 _COSINES = np.cos(np.radians(np.arange(181.0)))
 # A receiver deep in a cloud is no worse off than one at half its reach.
 _DEEPEST = 2.0
@@ -42,7 +44,7 @@ class CloudWeather:
         for wind, case in enumerate(winds):
             sector_deg = conditions.wind.sector_deg
             if case.speed_m_s < CALM_BELOW_M_S:
-                sector_deg = _SECTOR_DEG if len(calms) >= _CALM_DIRECTIONS else 360
+                sector_deg = _SECTOR_DEG if len(calms) >= CALM_DIRECTIONS else 360
             count = max(round(sector_deg / _SECTOR_DEG), 1)
             turns_deg = ((np.arange(count) + 0.5) / count - 0.5) * sector_deg
             for each in case.cloud_classes:
@@ -121,7 +123,10 @@ class CloudOrigin(NamedTuple):
 
     def polar(self, x: NDArray, y: NDArray) -> tuple[Float32s, Float32s]:
         """The distance in m and the bearing in degrees of each place."""
-        return _polar(x, y, *map(float, self))
+        distance_m, bearing_deg = np.empty((2, x.size), f32)
+        x, y = np.ascontiguousarray(x), np.ascontiguousarray(y)
+        _polar(x, y, *map(float, self), distance_m, bearing_deg)
+        return distance_m, bearing_deg
 
 
 def drift_of(
@@ -176,7 +181,9 @@ class Drift:
 
         `cloud_scale` stretches the cloud, and zero leaves it out.
         """
-        return _half_angles(distance_m, self._outline(cloud_scale, blast_radius_m))
+        found = np.empty((self.reach_m.size, distance_m.size), f32)
+        _fill_half_angles(distance_m, self._outline(cloud_scale, blast_radius_m), found)
+        return found
 
     def share_covered(
         self,
@@ -188,9 +195,11 @@ class Drift:
     ) -> Float32s:
         """The share of the weather in which each place lies within `half_angles_deg`."""
         outline = self._outline(cloud_scale, blast_radius_m)
-        return _share(
-            *origin.polar(at.x, at.y), outline, self.weather.cumulative, class_probability
-        )
+        places, cumulative = origin.polar(at.x, at.y), self.weather.cumulative
+        rings = _MAP_RINGS * (at.is_map and at.x.size > _TABLE_PAYS_FROM)
+        share, table = np.zeros(at.x.size, f32), np.empty((rings + 1, 362), f32)
+        _fill_shares(*places, outline, cumulative, class_probability, table, share)
+        return share
 
     def _outline(self, cloud_scale: float, blast_radius_m: Float64s) -> _Outline:
         return _Outline(
@@ -200,7 +209,9 @@ class Drift:
     def covered_by_case(self, half_angle_deg: Float32s, bearing_deg: Float32s) -> Float32s:
         """By case and place, the share of the case's sector in which the place is covered."""
         cases = self.weather.class_of_case, self.weather.downwind_deg, self.weather.sector_deg
-        return _covered(half_angle_deg, bearing_deg, *map(np.ascontiguousarray, cases))
+        covered = np.empty((cases[0].size, bearing_deg.size), f32)
+        _covered(half_angle_deg, bearing_deg, *map(np.ascontiguousarray, cases), covered)
+        return covered
 
     def worst(
         self, distance_m: Float32s, bearing_deg: Float32s, class_probability: Float64s
@@ -209,9 +220,11 @@ class Drift:
         centre over the cube root of its energy."""
         scale = np.cbrt(self.energy_j) * (class_probability > 0)
         edge_m = self._edge_m * (class_probability > 0)[:, None]
-        return _worst(distance_m, bearing_deg, self.weather.gap_deg, edge_m, self._centre_m, scale)
+        found = np.empty((2, distance_m.size), f32)
+        _worst(distance_m, bearing_deg, self.weather.gap_deg, edge_m, self._centre_m, scale, found)
+        return found[0], found[1]
 
-    @cached_property
+    @lazy
     def _centre_m(self) -> Float64s:
         return np.maximum(self.cloud.centre_m, 0).astype(float)
 
@@ -223,11 +236,18 @@ def _most_beyond(at: NDArray, keys: NDArray, values: NDArray) -> NDArray:
     return np.interp(at, keys[order], most, right=0)
 
 
-@kernel
+@quick_kernel
 def _polar(
-    x: Float64s, y: Float64s, x0: float, y0: float, east_m: float, north_m: float, margin_m: float
-) -> tuple[Float32s, Float32s]:
-    distance_m, bearing_deg = np.empty(x.size, f32), np.empty(x.size, f32)
+    x: Float64s,
+    y: Float64s,
+    x0: float,
+    y0: float,
+    east_m: float,
+    north_m: float,
+    margin_m: float,
+    distance_m: Float32s,
+    bearing_deg: Float32s,
+) -> None:
     inverse = 1 / max(east_m * east_m + north_m * north_m, 1e-12)
     for i in range(x.size):
         along = min(max(((x[i] - x0) * east_m + (y[i] - y0) * north_m) * inverse, -1.0), 1.0)
@@ -235,59 +255,107 @@ def _polar(
         distance_m[i] = greater(np.sqrt(east * east + north * north) - f32(margin_m), ZERO)
         aside_deg = angle(abs(east), north) * f32(180 / math.pi)
         bearing_deg[i] = greater(aside_deg, ZERO) if east >= 0 else f32(359.999) - aside_deg
-    return distance_m, bearing_deg
 
 
-@inlined
-def _half_angle_deg(
-    r: float, reach_m: float, table_deg: Float64s, centre: float, disc: float
-) -> float:
-    found, last = 0.0, table_deg.size - 1
-    if r < reach_m:
-        place = r / reach_m * last
-        step = min(int(place), last - 1)
+@inlined_leaf
+def _half_angle_deg(r: float, outline: _Outline, k: int) -> float:
+    found, table_deg, last = 0.0, outline.half_angle_deg[k], outline.half_angle_deg.shape[1] - 1
+    centre, disc = outline.centre_m[k], outline.disc_m[k]
+    if r < outline.reach_m[k]:
+        place = r / outline.reach_m[k] * last
+        step = int(place) if place < last else last - 1
         found = table_deg[step] + (place - step) * (table_deg[step + 1] - table_deg[step])
     if r + centre < disc:
         return 180.0
     if abs(r - centre) < disc:
-        cosine = min(max((r * r + centre * centre - disc * disc) / (2 * r * centre), -1.0), 1.0)
-        found = max(found, math.degrees(angle(f32(math.sqrt(1 - cosine**2)), f32(cosine))))
-    return min(found, 180.0)
+        cosine = (r * r + centre * centre - disc * disc) / (2 * r * centre)
+        sine = math.sqrt(1 - cosine * cosine) if abs(cosine) < 1 else 0.0
+        blast_deg = angle(f32(sine), f32(cosine)) * (180 / math.pi)
+        found = blast_deg if blast_deg > found else found
+    return found if found < 180 else 180.0
 
 
 @kernel
-def _half_angles(distance_m: Float32s, outline: _Outline) -> Float32s:
-    found = np.zeros((outline.reach_m.size, distance_m.size), f32)
-    for k, reach_m in enumerate(outline.reach_m):
-        table, centre, disc = outline.half_angle_deg[k], outline.centre_m[k], outline.disc_m[k]
+def _fill_half_angles(distance_m: Float32s, outline: _Outline, found: Float32s) -> None:
+    for k in range(len(found)):
         for i in range(distance_m.size):
-            found[k, i] = _half_angle_deg(distance_m[i], reach_m, table, centre, disc)
-    return found
+            found[k, i] = _half_angle_deg(np.float64(distance_m[i]), outline, k)
+
+
+@inlined_leaf
+def _share_at(
+    r: float, bearing_deg: f32, outline: _Outline, cumulative: Float64s, weights: Float64s
+) -> float:
+    """`cumulative` is (classes, degrees): the wind that blows toward any lower bearing, over
+    three turns."""
+    total = 0.0
+    for k in range(weights.size):
+        half_deg = _half_angle_deg(r, outline, k) if weights[k] > 0 else 0.0
+        if half_deg > 0:
+            low, high = 360.0 + bearing_deg - half_deg, 360.0 + bearing_deg + half_deg
+            a, b, below = int(low), int(high), cumulative[k]
+            share = below[b] + (high - b) * (below[b + 1] - below[b])
+            total += weights[k] * (share - below[a] - (low - a) * (below[a + 1] - below[a]))
+    return 0.0 if total < 0 else 1.0 if total > 1 else total
 
 
 @kernel
-def _share(
+def _fill_shares(
     distance_m: Float32s,
     bearing_deg: Float32s,
     outline: _Outline,
     cumulative: Float64s,
     weights: Float64s,
-) -> Float32s:
-    """`cumulative` is (classes, degrees): the wind that blows toward any lower bearing, over
-    three turns."""
-    total = np.zeros(distance_m.size, f32)
-    for k, reach_m in enumerate(outline.reach_m):
-        table, centre, disc = outline.half_angle_deg[k], outline.centre_m[k], outline.disc_m[k]
-        below, farthest_m = cumulative[k], max(reach_m, centre + disc if disc else 0.0)
-        for i in range(distance_m.size if weights[k] > 0 else 0):
-            if distance_m[i] < farthest_m:
-                half_deg = _half_angle_deg(distance_m[i], reach_m, table, centre, disc)
-                low, high = 360.0 + bearing_deg[i] - half_deg, 360.0 + bearing_deg[i] + half_deg
-                a, b = int(low), int(high)
-                share = below[b] + (high - b) * (below[b + 1] - below[b])
-                share -= below[a] + (low - a) * (below[a + 1] - below[a])
-                total[i] = min(total[i] + weights[k] * min(max(share, 0.0), 1.0), 1.0)
-    return total
+    table: Float32s,
+    total: Float32s,
+) -> None:
+    """Give each place its `_share_at`, from a `table` of rings and whole degrees where that serves.
+
+    It serves between two rings if the half-angles run straight there, which the last column notes.
+    One of a single row serves nowhere.
+    """
+    rings, farthest_m = len(table) - 1, 1e-6
+    for k in range(weights.size):
+        blast_m = outline.centre_m[k] + outline.disc_m[k] if outline.disc_m[k] else 0.0
+        reach_m = blast_m if blast_m > outline.reach_m[k] else outline.reach_m[k]
+        farthest_m = reach_m if weights[k] > 0 and reach_m > farthest_m else farthest_m
+    per_m, nearest_m, most_m = f32(rings / farthest_m), f32(farthest_m), ZERO
+    for i in range(distance_m.size if rings else 0):
+        nearest_m, most_m = lesser(nearest_m, distance_m[i]), greater(most_m, distance_m[i])
+    last = int(lesser(most_m * per_m + ONE, f32(rings)))
+    for ring in range(int(nearest_m * per_m), last + 1 if rings else 0):
+        row, r, step_m = table[ring], ring * farthest_m / rings, farthest_m / rings
+        for degree in range(row.size):
+            row[degree] = ZERO
+        for k in range(weights.size):
+            half_deg, weight = _half_angle_deg(r, outline, k), weights[k]
+            rise_deg = _half_angle_deg(r + step_m, outline, k) - half_deg
+            for part in (0.01, 0.35, 0.65, 0.99):
+                found_deg = _half_angle_deg(r + part * step_m, outline, k)
+                row[-1] += weight * (
+                    abs(half_deg + part * rise_deg - found_deg) > _BEND * found_deg
+                )
+            row[-1] += weight * (abs(rise_deg) > 1)
+            a, b = int(360 - half_deg), int(360 + half_deg)
+            low, high = cumulative[k][a:], cumulative[k][b:]
+            past_a, past_b = 360 - half_deg - a, 360 + half_deg - b
+            for j in range(row.size - 1 if half_deg * weight > 0 else 0):
+                share = high[j] + past_b * (high[j + 1] - high[j])
+                row[j] += f32(weight * (share - low[j] - past_a * (low[j + 1] - low[j])))
+    for i in range(distance_m.size):
+        place = distance_m[i] * per_m
+        if distance_m[i] >= farthest_m:
+            continue
+        n, j = np.uint32(place), np.uint32(bearing_deg[i])
+        if n >= rings or table[n, table.shape[1] - 1]:
+            total[i] = _share_at(
+                np.float64(distance_m[i]), bearing_deg[i], outline, cumulative, weights
+            )
+        else:
+            m, after, turn = n + np.uint32(1), j + np.uint32(1), bearing_deg[i] - f32(j)
+            near = table[n, j] + turn * (table[n, after] - table[n, j])
+            far = table[m, j] + turn * (table[m, after] - table[m, j])
+            total[i] = within_unit(near + (place - f32(n)) * (far - near))
 
 
 @kernel
@@ -297,8 +365,8 @@ def _covered(
     classes: Int64s,
     downwind_deg: Float64s,
     sector_deg: Float64s,
-) -> Float32s:
-    covered = np.empty((classes.size, bearing_deg.size), f32)
+    covered: Float32s,
+) -> None:
     for case, k in enumerate(classes):
         halves, downwind, half_sector = (
             half_angle_deg[k],
@@ -312,7 +380,6 @@ def _covered(
             covered[case, i] = (greater(ahead, ZERO) + greater(behind, ZERO)) / (
                 half_sector + half_sector
             )
-    return covered
 
 
 @kernel
@@ -323,9 +390,10 @@ def _worst(
     edge_m: Float64s,
     centre_m: Float64s,
     scale: Float64s,
-) -> tuple[Float32s, Float32s]:
+    found: Float32s,
+) -> None:
     """`gap_deg` is (classes, bearings), and `edge_m` (classes, degrees aside of downwind)."""
-    inside, nearest = np.empty(distance_m.size, f32), np.empty(distance_m.size, f32)
+    inside, nearest = found[0], found[1]
     for i in range(distance_m.size):
         r, edge, least = distance_m[i], 0.0, np.inf
         for k in range(scale.size):
@@ -335,4 +403,3 @@ def _worst(
                 squared = r * r + centre_m[k] * (centre_m[k] - 2 * r * _COSINES[gap])
                 least = min(least, max(squared, 0.0) / (scale[k] * scale[k]))
         inside[i], nearest[i] = min(edge / max(r, 1e-6), _DEEPEST), math.sqrt(least)
-    return inside, nearest

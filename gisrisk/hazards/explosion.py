@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from gisrisk.hazards.drift import CloudOrigin, Drift
 from gisrisk.hazards.hazard import IN_CLOUD, OVERPRESSURE, Effects, Measure, Receivers, unit_vectors
 from gisrisk.hazards.targets import Targets
 from gisrisk.physics import blast
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel
+from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel, lazy
 from gisrisk.site.assets import Congestion
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.settings import Escalation
@@ -313,7 +313,7 @@ class CongestedExplosion(Explosion):
         scaled = np.array([0, *(_scaled_reach(kpa, strength) for strength in range(1, 11))])
         return scaled[self._charges.strength] * np.cbrt(self._charges.energy_j)
 
-    @cached_property
+    @lazy
     def _strongest(self) -> dict[int, Float64s]:
         """By strength, the greatest charge at each place: a row of x, y and energy in J."""
         most = {(x, y, k): e for x, y, e, k in sorted(zip(*self._charges[:4], strict=True))}
@@ -322,7 +322,7 @@ class CongestedExplosion(Explosion):
             for strength in sorted({k for *_, k in most})
         }
 
-    @cached_property
+    @lazy
     def _charges(self) -> _Charges:
         classes, comes = self.weather.class_of_case, self.cases.probability > 0
         depth_m, found = (

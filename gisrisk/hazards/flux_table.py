@@ -13,42 +13,65 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel
+from gisrisk.physics.flame import Footprint
+from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined_leaf, kernel
 from gisrisk.physics.radiation import STANDING_HEIGHT_M, Flames, Radiation
-from gisrisk.physics.simd import ZERO, f32, greater, lesser
+from gisrisk.physics.simd import HALF, ONE, PI, TINY, ZERO, angle, f32, greater, lesser, log
 
-_DISTANCES, _ANGLES = 64, 25
-# Planes lie closest together at the study's receiver height, which is one of them.
-_PLANES_BELOW, _PLANES, _PLANE_STEP = 12, 40, 0.2
+# Winds are taken to the nearest of this many directions, one of which is the first wind's.
+_TURN = 72
+_ANGLES = _TURN // 2 + 1
+# Planes lie closest together about the middle one, and reach 50 radii above and below it.
+_PLANES_BELOW, _PLANES, _PLANE_STEP = 30, 61, 0.2
 _PLANE_SCALE = 0.25  # of the radius
+_BATCH = 16
+
+
+class Copies(NamedTuple):
+    """Places of one flame, and of receivers that are `up_m` above the ground, at `ground_m`.
+
+    A row of `places` is a copy's centre and its range of ground, from which heights are measured.
+    Each receiver is taken to be `closer_m` nearer to every copy than it is.
+    """
+
+    places: Float64s
+    x: Float64s
+    y: Float64s
+    up_m: Float64s
+    ground_m: Float64s
+    closer_m: Float64s
 
 
 class _Lattice(NamedTuple):
     """`flux_kw_m2` is (planes, distances, shapes x angles)."""
 
     flux_kw_m2: Float32s
-    radius_m: float
-    reach_m: float
-    middle_plane_m: float
+    radius_m: f32
+    reach_m: f32
+    steps: f32  # of distance, for each unit of ln(1 + distance / radius)
+    base_m: f32
+    middle_plane_m: f32
+    first_bearing: f32  # in radians
 
 
 class _Winds(NamedTuple):
-    """The flame in each wind: where its shape starts in the table, and how it leans."""
+    """The flame in each wind: its shape and direction as one number, and how it leans."""
 
-    first: NDArray[np.int32]
-    bearing: Float32s  # in radians, from 0 to 2 pi
+    turned: NDArray[np.uint32]
     east: Float32s
     north: Float32s
     drag_m: Float32s
+    pool_drag_m: Float32s
     lean: Float32s  # in metres downwind for each metre up
     rise_m: Float32s
     brightest_kw_m2: Float32s
 
 
 class FluxTable:
-    """The flux of `flames` out to `reach_m`, as `radiate` gives it for any of their rows.
+    """The flux of `flames` on a round `base` at the origin, as `radiate` gives it for any of them.
 
-    Rows of the same `shape` differ only in their bearing.
+    Rows of the same `shape` differ only in their bearing. The table reaches to `reach_m`, with
+    `steps_within` the radius. `fits_winds` says whether no wind had to be turned to fit it.
     """
 
     def __init__(
@@ -56,19 +79,32 @@ class FluxTable:
         radiate: Callable[[Flames, NDArray, NDArray, NDArray], Radiation],
         flames: Flames,
         shape: Int64s,
-        radius_m: float,
+        base: Footprint,
         reach_m: float,
         middle_plane_m: float,
+        steps_within: int,
     ) -> None:
-        self._radiate, self._is_filled = radiate, np.zeros(_PLANES, bool)
-        # Memory is taken only as planes are filled.
-        table = np.empty((_PLANES, _DISTANCES, (shape.max() + 1) * _ANGLES), f32)
-        self._lattice = _Lattice(table, float(radius_m), float(reach_m), float(middle_plane_m))
+        self._radiate, self._is_filled, self.reach_m = radiate, np.zeros(_PLANES, bool), reach_m
+        steps = steps_within / math.log(2)
+        rings = np.arange(math.ceil(steps * math.log1p(reach_m / base.radius_m)) + 2)
+        # The flux jumps at the pool's edge, so one ring lies just outside it.
+        self._out_m = base.radius_m * np.expm1(rings / steps) * (1 + 1e-3 * (rings == steps_within))
         lean_m, drag_m = np.hypot(*flames.axes_m.T[:2]), np.hypot(*flames.drag_m.T)
-        bearing = np.arctan2(*(flames.axes_m[:, :2] + flames.drag_m).T) % (2 * np.pi)
-        rise_m, turned = flames.axes_m[:, 2], (bearing, np.sin(bearing), np.cos(bearing))
-        columns = *turned, drag_m, lean_m / rise_m, rise_m, flames.clear_kw_m2
-        self._winds = _Winds((shape * _ANGLES).astype(np.int32), *(c.astype(f32) for c in columns))
+        bearing = np.arctan2(*(flames.axes_m[:, :2] + flames.drag_m).T)
+        first = bearing[(lean_m + drag_m).argmax()]
+        turns = (bearing - first) / (2 * np.pi) * _TURN * (lean_m + drag_m > 0)
+        self.fits_winds = bool(np.abs(turns - turns.round()).max() < 1e-2)
+        # Memory is taken only as planes are filled.
+        table = np.empty((_PLANES, rings.size, (shape.max() + 1) * _ANGLES), f32)
+        sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
+        self._lattice = _Lattice(table, *map(f32, sizes))
+        # What is dragged off a roof hangs over the ground, and is no pool to stand in.
+        rise_m, drags_m = flames.axes_m[:, 2], (drag_m, drag_m * (not base.height_m))
+        columns = np.sin(bearing), np.cos(bearing), *drags_m, lean_m / rise_m, rise_m
+        self._winds = _Winds(
+            (shape * _TURN + turns.round() % _TURN).astype(np.uint32),
+            *(each.astype(f32) for each in (*columns, flames.clear_kw_m2)),
+        )
         northward = flames._replace(
             axes_m=np.column_stack([0 * lean_m, lean_m, rise_m]),
             drag_m=np.column_stack([0 * drag_m, drag_m]),
@@ -76,88 +112,116 @@ class FluxTable:
         rows = np.unique(shape, return_index=True)[1]
         self._shapes = Flames(*(column[rows] for column in northward))
 
-    def add_to(
-        self, total: Radiation, rows: Int64s, most_kw_m2: Float32s, near: Int64s, at: Float64s
-    ) -> None:
-        """Add the flux of these `rows` to the receivers `near`, which may come more than once.
-
-        `at` is (3, near): east, north and up from the pool's centre. No sum is above `most_kw_m2`,
-        though one flame alone may be.
-        """
-        _, radius_m, _, middle_m = self._lattice
-        lowest, highest = (int(_plane(z, radius_m, middle_m)) for z in (at[2].min(), at[2].max()))
-        for plane in range(lowest, highest + 2):
-            if not self._is_filled[plane]:
+    def add_to(self, total: Radiation, copies: Copies, rows: Int64s | None = None) -> None:
+        """Add the flux of each copy, in these `rows` of the flames or else in all."""
+        winds = self._winds if rows is None else _Winds._make(each[rows] for each in self._winds)
+        scratch = np.zeros((_BATCH + 3, self._lattice.flux_kw_m2.shape[2] * 2 + _TURN), f32)
+        done = 0
+        while done < copies.x.size:
+            done, plane = _add_tabled(
+                self._lattice, self._is_filled, winds, copies, done, scratch, total
+            )
+            if plane >= 0:
                 self._fill(plane)
-        winds = _Winds._make(column[rows] for column in self._winds)
-        _add_tabled(self._lattice, winds, most_kw_m2, near, at, total)
 
     def _fill(self, plane: int) -> None:
-        table, radius_m, reach_m, middle_m = self._lattice
-        up_m = _PLANE_SCALE * radius_m * math.sinh((plane - _PLANES_BELOW) * _PLANE_STEP)
-        out_m = radius_m * np.expm1(np.linspace(0, math.log1p(reach_m / radius_m), _DISTANCES))
-        angles = np.linspace(0, np.pi, _ANGLES)
-        x, y = np.outer(out_m, np.sin(angles)).ravel(), np.outer(out_m, np.cos(angles)).ravel()
-        flux_kw_m2 = self._radiate(self._shapes, x, y, np.full(x.size, middle_m + up_m)).flux_kw_m2
-        table[plane] = np.hstack(list(flux_kw_m2.reshape(-1, _DISTANCES, _ANGLES)))
+        lattice, angles = self._lattice, np.linspace(0, np.pi, _ANGLES)
+        up_m = _PLANE_SCALE * lattice.radius_m * math.sinh((plane - _PLANES_BELOW) * _PLANE_STEP)
+        x, y = (np.outer(self._out_m, each(angles)).ravel() for each in (np.sin, np.cos))
+        z = np.full(x.size, lattice.middle_plane_m + up_m, float)
+        flux_kw_m2 = self._radiate(self._shapes, x, y, z).flux_kw_m2
+        lattice.flux_kw_m2[plane] = np.hstack(
+            list(flux_kw_m2.reshape(-1, self._out_m.size, _ANGLES))
+        )
         self._is_filled[plane] = True
 
 
-@kernel
-def _plane(z: float, radius_m: float, middle_m: float) -> float:
-    """A height as a fractional plane. Beyond the table it is the nearest, which errs high."""
-    up = math.asinh((z - middle_m) / (_PLANE_SCALE * radius_m))
-    return min(max(_PLANES_BELOW + up / _PLANE_STEP, 0.0), _PLANES - 1.001)
+@inlined_leaf
+def _plane(lattice: _Lattice, z: f32) -> f32:
+    """A height as a fractional plane. Beyond the table, where no flux counts, it is the last."""
+    up = abs(z - lattice.middle_plane_m) / (f32(_PLANE_SCALE) * lattice.radius_m)
+    steps = log(up + np.sqrt(up * up + ONE)) / f32(_PLANE_STEP)
+    plane = f32(_PLANES_BELOW) + (steps if z > lattice.middle_plane_m else -steps)
+    return lesser(greater(plane, ZERO), f32(_PLANES - 1))
+
+
+@inlined_leaf
+def _add_turned(by_angle: Float32s, towards: f32, circle: Float32s, sums: Float32s) -> None:
+    """Add each shape's flux, as it is for each direction of the wind, at a bearing in steps."""
+    step = np.int64(towards)
+    part, start = towards - f32(step), _TURN - step % _TURN
+    for shape in range(by_angle.size // _ANGLES):
+        half, own = by_angle[shape * _ANGLES :], sums[shape * _TURN :]
+        for j in range(_ANGLES):
+            circle[j] = circle[_TURN - j] = circle[_TURN + j] = circle[2 * _TURN - j] = half[j]
+        ahead, behind = circle[start:], circle[start - 1 :]
+        for j in range(_TURN):
+            own[j] += ahead[j] + part * (behind[j] - ahead[j])
 
 
 @kernel
 def _add_tabled(
     lattice: _Lattice,
+    is_filled: NDArray[np.bool_],
     winds: _Winds,
-    most_kw_m2: Float32s,
-    near: Int64s,
-    at: Float64s,
+    copies: Copies,
+    begin: int,
+    scratch: Float32s,
     total: Radiation,
-) -> None:
-    (table, radius_m, reach_m, middle_m), (sums, anywhere) = lattice, total
-    first, bearing, east, north, drag_m, lean, rise_m, brightest_kw_m2 = winds
-    by_angle, flux = np.zeros(table.shape[2] + 1, f32), np.empty(first.size, f32)
-    steps = (_DISTANCES - 1) / math.log1p(reach_m / radius_m)
-    flames_m, radius_m2 = radius_m + (drag_m + lean * rise_m).max(), f32(radius_m * radius_m)
-    for k, i in enumerate(near):
-        x, y, z = f32(at[0, k]), f32(at[1, k]), f32(at[2, k])
-        out_m = math.sqrt(x * x + y * y)
-        ring, plane = (
-            min(steps * math.log1p(out_m / radius_m), _DISTANCES - 1.001),
-            _plane(at[2, k], radius_m, middle_m),
-        )
-        r, p = int(ring), int(plane)
-        outer, upper = f32(ring - r), f32(plane - p)
-        for j in range(table.shape[2]):
-            below = table[p, r, j] + outer * (table[p, r + 1, j] - table[p, r, j])
-            above = table[p + 1, r, j] + outer * (table[p + 1, r + 1, j] - table[p + 1, r, j])
-            by_angle[j] = below + upper * (above - below)
-        towards = f32(math.atan2(x, y) % (2 * math.pi))
-        for row in range(flux.size):
-            aside = abs(f32(math.pi) - abs(f32(math.pi) - abs(towards - bearing[row])))
-            place = aside * f32((_ANGLES - 1) / math.pi)
-            step = np.int32(place)
-            low, high = (
-                by_angle[np.uint32(first[row] + step)],
-                by_angle[np.uint32(first[row] + step + 1)],
-            )
-            flux[row] = low + (place - f32(step)) * (high - low)
-        for row in range(flux.size if out_m <= flames_m else 0):
-            along, across = x * east[row] + y * north[row], x * north[row] - y * east[row]
-            ahead = along - lean[row] * z
-            ahead -= lesser(greater(ahead, ZERO), drag_m[row])
-            along -= lesser(greater(along, ZERO), drag_m[row])
-            left_m2 = radius_m2 - across * across
-            on_base = (along * along <= left_m2) & (z <= STANDING_HEIGHT_M)
-            if on_base | ((ahead * ahead <= left_m2) & (z >= ZERO) & (z <= rise_m[row])):
-                flux[row], anywhere[row, i] = brightest_kw_m2[row], True
-        for row in range(flux.size):
-            so_far = sums[row, i]
-            sums[row, i] = greater(
-                lesser(so_far + flux[row], most_kw_m2[row]), greater(so_far, flux[row])
-            )
+) -> tuple[int, int]:
+    """Go on from the receiver `begin`. Give the next, and the plane that it lacks, or else -1."""
+    table, radius_m, (sums, engulfed) = lattice.flux_kw_m2, lattice.radius_m, total
+    (places, xs, ys, up_m, ground_m, closer_m), rows = copies, winds.turned.size
+    by_angle, circle = scratch[_BATCH][: table.shape[2]], scratch[_BATCH + 1 :].ravel()
+    flames_m = ZERO
+    for row in range(rows):
+        flames_m = greater(flames_m, winds.drag_m[row] + winds.lean[row] * winds.rise_m[row])
+    for first in range(begin, xs.size, _BATCH):
+        count, any_near = _BATCH if first + _BATCH < xs.size else xs.size - first, False
+        for i in range(first, first + count):
+            turned = scratch[i - first]
+            for j in range(turned.size):
+                turned[j] = ZERO
+            for k in range(places.shape[0]):
+                dx, dy = f32(xs[i] - places[k, 0]), f32(ys[i] - places[k, 1])
+                apart_m = np.sqrt(dx * dx + dy * dy) + TINY
+                out_m = greater(apart_m - f32(closer_m[i]), ZERO)
+                if out_m > lattice.reach_m:
+                    continue
+                any_near, x, y = True, dx * (out_m / apart_m), dy * (out_m / apart_m) + TINY
+                above_m, below_m = f32(ground_m[i] - places[k, 3]), f32(ground_m[i] - places[k, 2])
+                z = f32(up_m[i]) + greater(above_m, ZERO) + lesser(below_m, ZERO)
+                ring, plane = lattice.steps * log(ONE + out_m / radius_m), _plane(lattice, z)
+                r, p = np.int64(ring), np.int64(plane)
+                outer, upper = ring - f32(r), plane - f32(p)
+                q = p + 1 if upper > ZERO else p
+                if not (is_filled[p] and is_filled[q]):
+                    return first, q if is_filled[p] else p
+                for j in range(by_angle.size):
+                    low = table[p, r, j] + outer * (table[p, r + 1, j] - table[p, r, j])
+                    high = table[q, r, j] + outer * (table[q, r + 1, j] - table[q, r, j])
+                    by_angle[j] = low + upper * (high - low)
+                bearing = (angle(abs(x), y) if x >= ZERO else -angle(-x, y)) - lattice.first_bearing
+                _add_turned(
+                    by_angle, (bearing * HALF / PI + ONE + ONE) * f32(_TURN), circle, turned
+                )
+                z -= lattice.base_m
+                for row in range(rows if out_m <= radius_m + flames_m else 0):
+                    along = x * winds.east[row] + y * winds.north[row]
+                    across, ahead = (
+                        x * winds.north[row] - y * winds.east[row],
+                        along - winds.lean[row] * z,
+                    )
+                    ahead -= lesser(greater(ahead, ZERO), winds.drag_m[row])
+                    along -= lesser(greater(along, ZERO), winds.pool_drag_m[row])
+                    left_m2 = radius_m * radius_m - across * across
+                    in_flame = (ahead * ahead <= left_m2) & (z >= ZERO) & (z <= winds.rise_m[row])
+                    if in_flame | ((along * along <= left_m2) & (z <= STANDING_HEIGHT_M)):
+                        engulfed[row, i] = True
+                        at = winds.turned[row]
+                        turned[at] = greater(turned[at], winds.brightest_kw_m2[row])
+        for row in range(rows if any_near else 0):
+            flux, at = sums[row][first:], winds.turned[row]
+            for i in range(count):
+                flux[i] += scratch[i, at]
+    return xs.size, -1

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import kernel
+from gisrisk.physics.jit import Float64s, Int64s, lazy, quick_kernel
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.settings import Escalation
 
@@ -78,20 +77,23 @@ Effects = dict[Measure, NDArray]
 
 
 class Receivers(NamedTuple):
-    """Places in the study's CRS, `height_m` above ground whose level is `ground_m`."""
+    """Places in the study's CRS, `height_m` above ground whose level is `ground_m`.
+
+    Where they are the cells of a map, a hazard may read its effects from a table.
+    """
 
     x: NDArray[np.float64]
     y: NDArray[np.float64]
     height_m: NDArray[np.float64] | float
     ground_m: NDArray[np.float64] | float = 0.0
+    is_map: bool = False
 
     @classmethod
     def on_ground(cls, places: NDArray[np.float64]) -> Receivers:
         return cls(places[:, 0].copy(), places[:, 1].copy(), 0.0)
 
     def at(self, chosen: NDArray[np.int64]) -> Receivers:
-        levels = (each[chosen] if isinstance(each, np.ndarray) else each for each in self[2:])
-        return Receivers(self.x[chosen], self.y[chosen], *levels)
+        return self._make(e.take(chosen) if isinstance(e, np.ndarray) else e for e in self)
 
 
 class FlameSize(NamedTuple):
@@ -247,7 +249,7 @@ class Hazard(ABC):
     def exposure_s(self) -> float:
         return self.conditions.model.exposure_s
 
-    @cached_property
+    @lazy
     def ground_m(self) -> tuple[float, float]:
         """The lowest and the highest level of the ground that it stands on."""
         level_m = np.asarray(
@@ -259,7 +261,7 @@ class Hazard(ABC):
         """How far other ground lies above the range of its own, or below it."""
         return ground_m - np.clip(ground_m, *self.ground_m) if self.conditions.terrain else ground_m
 
-    @cached_property
+    @lazy
     def row_probability(self) -> NDArray:
         return np.bincount(self.row_of_weather, self.conditions.probability)
 
@@ -307,7 +309,8 @@ class Hazard(ABC):
 
     def within(self, at: Receivers, reach_m: float) -> NDArray[np.int64]:
         """The numbers of the receivers that lie this near to it."""
-        return _within(at.x, at.y, float(self.x), float(self.y), float(reach_m))
+        chosen = np.empty(at.x.size, np.int64)
+        return chosen[: _within(at.x, at.y, float(self.x), float(self.y), float(reach_m), chosen)]
 
 
 def cutoff_of(measure: Measure, conditions: Conditions) -> float:
@@ -321,12 +324,10 @@ def unit_vectors(bearing_deg: NDArray | float) -> NDArray:
     return np.stack([np.sin(bearing), np.cos(bearing)], axis=-1)
 
 
-@kernel
-def _within(
-    x: NDArray[np.float64], y: NDArray[np.float64], x0: float, y0: float, reach_m: float
-) -> NDArray[np.int64]:
-    chosen, count = np.empty(x.size, np.int64), 0
+@quick_kernel
+def _within(x: Float64s, y: Float64s, x0: float, y0: float, reach_m: float, chosen: Int64s) -> int:
+    count = np.uint64(0)
     for i in range(x.size):
-        chosen[count] = i
-        count += (x[i] - x0) ** 2 + (y[i] - y0) ** 2 <= reach_m * reach_m
-    return chosen[:count]
+        chosen[count], east, north = i, x[i] - x0, y[i] - y0
+        count += np.uint64(east * east + north * north <= reach_m * reach_m)
+    return int(count)

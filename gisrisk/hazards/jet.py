@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator
-from functools import cached_property
 
 import numpy as np
 import shapely
@@ -16,6 +15,7 @@ from gisrisk.hazards.radiant import SustainedFire
 from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.flame import leaning_axis
 from gisrisk.physics.jet_fire import Jet, JetFlame, horizontal_flame, vertical_flame
+from gisrisk.physics.jit import lazy
 from gisrisk.physics.radiation import (
     Envelopes,
     Frustums,
@@ -75,6 +75,11 @@ class _JetFlames:
         self.top_m = float((self.tips_m[:, 2] + widest_m).max())
 
 
+def _reach_m(conditions: Conditions, flames: _JetFlames, flux_kw_m2: float) -> float:
+    air = packed_transmissivity(conditions.transmissivity)
+    return flux_reach_m(flames.envelopes, air, float(flux_kw_m2))
+
+
 def _vertical(_: Conditions, jet: Jet, speed_m_s: float) -> JetFlame:
     return vertical_flame(jet, speed_m_s)
 
@@ -101,7 +106,7 @@ class JetFire(SustainedFire):
         self.row_of_weather, self.size = flames.row_of_weather, flames.size
         self.heights_m = 0.0, self._z + flames.top_m
 
-    @cached_property
+    @lazy
     def footprint(self) -> shapely.Geometry:
         if self.bearing_deg is None:
             return shapely.Point(self.x, self.y)
@@ -122,8 +127,7 @@ class JetFire(SustainedFire):
         return found
 
     def reach_m(self, measure: Measure, level: float) -> float:
-        air = packed_transmissivity(self.conditions.transmissivity)
-        return flux_reach_m(self._flames.envelopes, air, float(level))
+        return self.conditions.shared(_reach_m, self._flames, level)
 
     def rays(self) -> tuple[NDArray, NDArray]:
         if self.bearing_deg is None:
@@ -157,7 +161,7 @@ class JetFire(SustainedFire):
             "any direction",
         )
 
-    @cached_property
+    @lazy
     def _plans(self) -> NDArray:
         """Each level flame from above, with its unlit stretch from the hole."""
         flames, hole = self._flames, np.array([self.x, self.y])

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property
-from itertools import pairwise
+from functools import lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,12 +13,21 @@ from numpy.typing import NDArray
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
-from gisrisk.hazards.flux_table import FluxTable
-from gisrisk.hazards.hazard import FlameSize, Measure, unit_vectors
+from gisrisk.hazards.flux_table import Copies, FluxTable
+from gisrisk.hazards.hazard import (
+    FLUX,
+    IN_FLAME,
+    Effects,
+    FlameSize,
+    Measure,
+    Receivers,
+    unit_vectors,
+)
 from gisrisk.hazards.radiant import SustainedFire
 from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.air import Transmissivity
 from gisrisk.physics.flame import Footprint, leaning_axis
+from gisrisk.physics.jit import lazy
 from gisrisk.physics.pool_fire import POOL_MODELS, drag_m
 from gisrisk.physics.radiation import (
     Envelopes,
@@ -35,6 +43,9 @@ from gisrisk.site.fuels import Fuel
 from gisrisk.site.settings import Escalation
 
 _RAYS = 32
+# A table costs about as much as this many exact fluxes, for each wind speed.
+_TABLE_PAYS_FROM = 4000
+_TABLES_KEPT, _MAP_STEPS_WITHIN, _FAINTEST_TABLED = 400, 28, 0.5
 _IF_TOO_WIDE = {
     "shokri-beyler": "; its emissive power collapses there, so the flux is too low: use two-zone",
     "mudan": "; there it is all smoke, and too dim close by: use two-zone",
@@ -117,7 +128,7 @@ class PoolFire(SustainedFire):
     def footprint(self) -> shapely.Geometry:
         return self.base.outline
 
-    @cached_property
+    @lazy
     def ground_m(self) -> tuple[float, float]:
         """A tank stands at the level of its centre. A pool may lie at any level in its outline."""
         if not (self.on_ground and self.conditions.terrain):
@@ -146,7 +157,7 @@ class PoolFire(SustainedFire):
             return radiate(self.base, flames, air, x, y, z)
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
         is_pool = self.on_ground
-        if not len(self.base.walls.screens) if self.base.polygon else self.clear_length_m:
+        if not (self.base.polygon and len(self.base.walls.screens)):
             dragged = radiate(self.base, flames, air, x, y, z, is_pool)
         else:
             upright = flames._replace(drag_m=0 * flames.drag_m)
@@ -159,14 +170,29 @@ class PoolFire(SustainedFire):
         undragged = radiate(self.base, flames._replace(drag_m=0 * flames.drag_m), air, x, y, z)
         return Radiation(*map(np.maximum, undragged, dragged))
 
-    def flux_table(self, faintest_kw_m2: float) -> FluxTable:
-        """Its flux as far as it gives this much, for a round pool at the origin."""
-        flames, base = self._flames, self.base
-        reach_m = flames.reach_m(base.radius_m, faintest_kw_m2)
-        height_m = self.conditions.model.receiver_height_m
-        return FluxTable(
-            self._of_flames, flames.packed, flames.shape, base.radius_m, reach_m, height_m
-        )
+    def flux_table(self, faintest_kw_m2: float, steps_within: int, height_m: float) -> FluxTable:
+        """A round pool's flux, moved to the origin, as far as it gives this much.
+
+        The table is finest at `height_m`.
+        """
+        flames, base = self._flames, replace(self.base, x=0.0, y=0.0)
+        radiate = type(self)(self.conditions, base, self.fuel)._of_flames
+        sizes = flames.reach_m(base.radius_m, faintest_kw_m2), height_m, steps_within
+        return FluxTable(radiate, flames.packed, flames.shape, base, *sizes)
+
+    def effects(self, at: Receivers) -> Effects:
+        """A map's many cells read a round two-zone flame from a table."""
+        rows, shapes = self._flames.shape.size, self._flames.one_of_each_shape.size
+        pays = at.is_map and at.x.size * rows > _TABLE_PAYS_FROM * shapes
+        if not (pays and self.clear_length_m and not self.base.polygon):
+            return super().effects(at)
+        table = _map_table(self)
+        if not (table.fits_winds and self.within(at, table.reach_m).size == at.x.size):
+            return super().effects(at)
+        total, none = Radiation.zeros(rows, at.x.size), np.zeros(at.x.size)
+        places, levels = np.array([[self.x, self.y, *self.ground_m]]), at[2:4]
+        table.add_to(total, Copies(places, at.x, at.y, *(none + each for each in levels), none))
+        return {FLUX: total.flux_kw_m2, IN_FLAME: total.engulfed}
 
     def reach_m(self, measure: Measure, level: float) -> float:
         return self._flames.reach_m(self.base.radius_m, level)
@@ -283,18 +309,19 @@ class RoofFire(PoolFire):
     is_tank_failure, on_ground = True, False
 
 
+@lru_cache(maxsize=_TABLES_KEPT)
+def _map_table(fire: PoolFire) -> FluxTable:
+    height_m = fire.conditions.model.receiver_height_m
+    return fire.flux_table(_FAINTEST_TABLED * fire.cutoff(FLUX), _MAP_STEPS_WITHIN, height_m)
+
+
 def _swept(_: Conditions, base: Footprint, east_m: float, north_m: float) -> Footprint:
-    """The ground that a base covers as it slides downwind."""
+    """The ground that a concave base covers as it slides downwind."""
     if not (shift_m := np.array([east_m, north_m])).any():
         return base
-    if base.polygon is None:
-        centre = np.array([base.x, base.y])
-        outline = shapely.LineString([centre, centre + shift_m]).buffer(base.radius_m, quad_segs=8)
-    else:
-        walls = pairwise(shapely.get_coordinates(base.polygon))
-        trails = [
-            shapely.MultiPoint([a, b, a + shift_m, b + shift_m]).convex_hull for a, b in walls
-        ]
-        covered = shapely.union_all([base.polygon, *(each for each in trails if each.area > 1e-6)])
-        outline = max(shapely.get_parts(covered), key=shapely.area).simplify(1e-3)
+    corners = shapely.get_coordinates(base.outline)
+    walls = np.stack([corners[:-1], corners[1:]], axis=1)
+    trails = shapely.convex_hull(shapely.multipoints(np.hstack([walls, walls + shift_m])))
+    covered = shapely.union_all([base.outline, *trails[shapely.area(trails) > 1e-6]])
+    outline = max(shapely.get_parts(covered), key=shapely.area).simplify(1e-3)
     return Footprint.of_polygon(outline, base.height_m)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +18,7 @@ from gisrisk.hazards.hazard import (
     Receivers,
 )
 from gisrisk.hazards.targets import EscalationVector, Targets
+from gisrisk.physics.jit import lazy
 from gisrisk.physics.probits import CERTAIN_DEATH_KW_M2, flux_at_lethality_kw_m2, lethality
 from gisrisk.physics.radiation import Radiation
 from gisrisk.site.settings import Escalation
@@ -53,7 +53,7 @@ class RadiantHazard(Hazard):
         clothed = self.conditions.clothed_lethality_share * RadiantHazard.lethality(self, effects)
         return np.where(_is_certain(effects), 1, clothed)
 
-    @cached_property
+    @lazy
     def harmless_below(self) -> dict[Measure, float]:
         probit = self.conditions.probit
         return {FLUX: flux_at_lethality_kw_m2(probit, NEGLIGIBLE_LETHALITY, self.exposure_s)}
@@ -98,7 +98,7 @@ class SustainedFire(RadiantHazard):
         # Tanks come last, so that the search for the highest runs along whole rows.
         x, y, z = np.broadcast_arrays(plan[..., 0].T[:, None], plan[..., 1].T[:, None], heights_m.T)
         found = self.radiation(x.ravel(), y.ravel(), z.ravel())
-        return near, Radiation(*(rows.reshape(len(rows), -1, near.size).max(1) for rows in found))
+        return near, _highest_of(found, near.size)
 
     def on_shells(
         self, found: Radiation, settings: Escalation, pressurised: NDArray[np.bool_]
@@ -124,9 +124,14 @@ class SustainedFire(RadiantHazard):
             np.tile(near, len(heights_m)),
             np.broadcast_to(heights_m, (len(heights_m), near.size)),
         )
-        found = self.radiation(at.x[each], at.y[each], z.ravel())
-        received = self.on_shells(found, settings, np.zeros(1, bool)).reshape(-1, near.size)
+        found = _highest_of(self.radiation(at.x[each], at.y[each], z.ravel()), near.size)
+        received = self.on_shells(found, settings, np.zeros(1, bool))
         return EscalationVector.of_flux(near, received.max(axis=0, keepdims=True))
+
+
+def _highest_of(found: Radiation, shells: int) -> Radiation:
+    """For each shell, the most at any of its points. Shells vary fastest among the receivers."""
+    return Radiation._make(rows.reshape(len(rows), -1, shells).max(axis=1) for rows in found)
 
 
 def _is_certain(effects: Effects) -> NDArray[np.bool_]:

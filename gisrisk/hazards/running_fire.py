@@ -14,13 +14,13 @@ from scipy.spatial import KDTree
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
-from gisrisk.hazards.flux_table import FluxTable
-from gisrisk.hazards.hazard import FLUX, Measure
+from gisrisk.hazards.flux_table import Copies, FluxTable
+from gisrisk.hazards.hazard import FLUX, IN_FLAME, Measure, Receivers
 from gisrisk.hazards.pool import BundFire, PoolFire
 from gisrisk.hazards.runoff import LONGEST_RUN_M, MANNING_N, Rings, Runoff, gaps_m
 from gisrisk.hazards.stream_bed import NOISE_M
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float64s, Int64s, kernel
+from gisrisk.physics.jit import Float64s, kernel
 from gisrisk.physics.radiation import STANDING_HEIGHT_M, Radiation
 from gisrisk.site.assets import equal_area_diameter_m, long_side
 from gisrisk.site.diagnostics import Diagnostic
@@ -38,6 +38,7 @@ _FAINTEST = 0.5
 _NEARLY_CONVEX = 1.15
 # So little of a stream says nothing of its width.
 _SLIVER_M2 = 100.0
+_STEPS_WITHIN, _FINEST_AT_M = 12, 1.0
 
 
 class _Alike(NamedTuple):
@@ -104,6 +105,9 @@ class RunningFire(PoolFire):
         self._winds = np.unique(self.row_of_weather, return_index=True)[1]
         rows = self._largest.row_of_weather[self._winds]
         self.mean_kw_m2, self.brightest_kw_m2 = self.mean_kw_m2[rows], self.brightest_kw_m2[rows]
+        # No sum of fluxes is above the power of the brightest flame.
+        powers = [fire.brightest_kw_m2[fire.row_of_weather[self._winds]] for fire, _ in parts]
+        self._most_kw_m2 = np.max(powers, axis=0)[:, None]
         levels_m = np.vstack([part.places[:, 2:] for part in parts])
         self.ground_m = float(levels_m.min()), float(levels_m.max())
         self._reaches_m: dict[float, float] = {}
@@ -168,23 +172,24 @@ class RunningFire(PoolFire):
     def radiation(self, x: NDArray, y: NDArray, z: NDArray) -> Radiation:
         x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
         ground_m = self._terrain.level_m(x, y)
-        height_m, shape = z - self.above_ground_m(ground_m), (self._winds.size, x.size)
-        total = Radiation(np.zeros(shape, np.float32), np.zeros(shape, bool))
+        height_m = z - self.above_ground_m(ground_m)
+        total, faintest_kw_m2 = (
+            Radiation.zeros(self._winds.size, x.size),
+            _FAINTEST * self.cutoff(FLUX),
+        )
         closer_m = np.minimum(self._closer_m(x, y), self._most_closer_m)
-        faintest_kw_m2 = _FAINTEST * self.cutoff(FLUX)
-        # The one polygon comes first, since it is not added but set.
-        for fire, places in sorted(self._parts, key=lambda part: not part.fire.base.polygon):
-            is_round, reach_m = not fire.base.polygon, fire.reach_m(FLUX, faintest_kw_m2)
-            moved_m, rows = closer_m * is_round, fire.row_of_weather[self._winds]
-            near, at = _pairs(x, y, height_m, ground_m, moved_m, places, fire.x, fire.y, reach_m)
-            if near.size and is_round:
+        for fire, places in self._parts:
+            rows = fire.row_of_weather[self._winds]
+            if fire.base.polygon:
+                at = Receivers(x, y, height_m, ground_m)
+                near = fire.within(at, fire.reach_m(FLUX, faintest_kw_m2))
+                effects = fire.effects(at.at(near))
+                total.flux_kw_m2[:, near] += effects[FLUX][rows]
+                total.engulfed[:, near] |= effects[IN_FLAME][rows]
+            else:
                 table = self.conditions.shared(_table, fire, faintest_kw_m2)
-                # The table must fill the very planes that it reads, in single precision.
-                at[2] = at[2].astype(np.float32)
-                table.add_to(total, rows, self.brightest_kw_m2, near, at)
-            elif near.size:
-                for whole, part in zip(total, fire.radiation(*at), strict=True):
-                    whole[:, near] = part[rows]
+                table.add_to(total, Copies(places, x, y, height_m, ground_m, closer_m), rows)
+        np.minimum(total.flux_kw_m2, self._most_kw_m2, out=total.flux_kw_m2)
         near = np.flatnonzero(
             (height_m <= STANDING_HEIGHT_M)
             & (np.hypot(x - self.x, y - self.y) <= self.base.radius_m)
@@ -254,7 +259,7 @@ def _off_terrain_m(liquid: shapely.Geometry, terrain: Terrain) -> float:
 
 
 def _table(_: Conditions, fire: PoolFire, faintest_kw_m2: float) -> FluxTable:
-    return fire.flux_table(faintest_kw_m2)
+    return fire.flux_table(faintest_kw_m2, _STEPS_WITHIN, _FINEST_AT_M)
 
 
 def _plain(liquid: shapely.Geometry) -> Footprint:
@@ -265,32 +270,6 @@ def _plain(liquid: shapely.Geometry) -> Footprint:
     plain = solid.simplify(0.02 * equal_area_diameter_m(Footprint.of_polygon(solid, 0.0)))
     lost_m = max(solid.area - plain.area, 0) / plain.length
     return Footprint.of_polygon(plain.buffer(lost_m, join_style="mitre"), 0.0)
-
-
-@kernel
-def _pairs(
-    x: Float64s,
-    y: Float64s,
-    height_m: Float64s,
-    ground_m: Float64s,
-    closer_m: Float64s,
-    places: Float64s,
-    fire_x: float,
-    fire_y: float,
-    reach_m: float,
-) -> tuple[Int64s, Float64s]:
-    """The receivers near each copy of a fire, and where they would be if it were that fire."""
-    near, count = np.empty(x.size * len(places), np.int64), 0
-    at = np.empty((3, near.size))
-    for east_m, north_m, low_m, high_m in places:
-        for i in range(x.size):
-            dx, dy = x[i] - east_m - fire_x, y[i] - north_m - fire_y
-            if dx * dx + dy * dy <= (reach_m + closer_m[i]) ** 2:
-                kept = 1 - closer_m[i] / (math.sqrt(dx * dx + dy * dy) + 1e-9)
-                near[count], at[0, count], at[1, count] = i, fire_x + kept * dx, fire_y + kept * dy
-                at[2, count] = height_m[i] + ground_m[i] - min(max(ground_m[i], low_m), high_m)
-                count += 1
-    return near[:count], at[:, :count].copy()
 
 
 @kernel

@@ -23,7 +23,7 @@ from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.stream_bed import NOISE_M, stream_bed
 from gisrisk.physics.air import GRAVITY_M_S2
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float64s, Int64s, inlined, kernel, leaf
+from gisrisk.physics.jit import Float64s, Int64s, inlined, inner, kernel, leaf
 from gisrisk.site.terrain import Surface, surface_level_m, surface_levels_m
 
 # Manning's n for bare earth or gravel. Recalled; unconfirmed.
@@ -47,12 +47,16 @@ _AROUND = (1, -1, _COLUMN, -_COLUMN, _COLUMN + 1, _COLUMN - 1, 1 - _COLUMN, -1 -
 
 
 class Outflow(NamedTuple):
-    """Liquid on open ground. It stops when it is all laid down, or has wetted `most_m2`."""
+    """Liquid on open ground. It stops when it is all laid down, or has wetted `most_m2`.
+
+    A wave goes over every side of its wall, and not only over the lowest.
+    """
 
     volume_m3: float
     flow_m3_s: float
     film_m: float
     most_m2: float = math.inf
+    is_wave: bool = False
 
     @property
     def head_m(self) -> float:
@@ -120,8 +124,8 @@ def run_off(
 ) -> Runoff:
     """Route an outflow from a point, or from the lowest part of the wall of a bund's outline.
 
-    Where the opposite side is as low within a survey's error, it may all leave there instead, so
-    the outline takes in both ways.
+    Where the opposite side is as low within a survey's error, or a wave finds ground that falls
+    away there, it may all leave there instead. The outline then takes in both ways.
     """
     bed = conditions.shared(stream_bed)
     whole_m2 = outflow.flow_m3_s * SUDDEN_LOSS_S / outflow.film_m
@@ -136,7 +140,12 @@ def run_off(
     start, middle = lowest_of(np.isfinite(levels_m)), starts.mean(axis=0)
     found = _run_from(start, starts, cell_m, bed, source, outflow, walls)
     turns = np.angle((starts - middle) @ (1, 1j) * np.conj((start - middle) @ (1, 1j)))
-    opposite = (np.abs(turns) > 0.75 * np.pi) & (levels_m <= levels_m.min() + NOISE_M)
+    may_leave = levels_m <= levels_m.min() + NOISE_M
+    if outflow.is_wave:
+        outwards = (starts - middle) / np.hypot(*(starts - middle).T)[:, None]
+        beyond_m = surface_levels_m(bed, *(starts + _SLOPE_OVER_M * outwards).T.copy())
+        may_leave |= beyond_m < levels_m - NOISE_M
+    opposite = (np.abs(turns) > 0.75 * np.pi) & may_leave
     if not (source.area and opposite.any()):
         return found
     other = _run_from(lowest_of(opposite), starts, cell_m, bed, source, outflow, walls)
@@ -264,7 +273,7 @@ def _fall(bed: Surface, x: float, y: float, over_m: float) -> tuple[float, float
     return east_m / over_m, north_m / over_m
 
 
-@kernel
+@inner
 def _place(grid: tuple[float, float, float], cell: int) -> tuple[float, float]:
     column = (cell + _COLUMN // 2) // _COLUMN
     return grid[0] + column * grid[2], grid[1] + (cell - column * _COLUMN) * grid[2]

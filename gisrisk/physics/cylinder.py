@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gisrisk.physics.jit import Float32s, inlined, kernel
+from gisrisk.physics.jit import Float32s, inlined, inner, kernel
 from gisrisk.physics.simd import (
     HALF,
     ONE,
@@ -22,6 +22,7 @@ from gisrisk.physics.simd import (
     Heights,
     Vector,
     acute_angle,
+    aligned,
     angle,
     any_above,
     at,
@@ -30,7 +31,6 @@ from gisrisk.physics.simd import (
     lesser,
     log_ratio,
     narrow,
-    scratch,
     within_unit,
 )
 
@@ -152,7 +152,7 @@ def _add_arc(radius: f32, level_m: f32, sign: f32, z: Heights, count: int, work:
         work[_WZ + i] += sign * arc[2]
 
 
-@kernel
+@inner
 def _add_top(radius: f32, rise: f32, z: Heights, count: int, work: Float32s) -> None:
     for i in range(count):
         cz = rise - at(z, i)
@@ -165,7 +165,7 @@ def _add_top(radius: f32, rise: f32, z: Heights, count: int, work: Float32s) -> 
         work[_WZ + i] -= seen * top[2]
 
 
-@kernel
+@inner
 def _view_batch(
     radius: f32,
     axis: Float32s,
@@ -207,7 +207,7 @@ def cylinder_view(
     Receivers may be float64 with the base at `origin`. They are narrowed as they are used, which
     hides the wait for memory behind the arithmetic.
     """
-    work, heights = scratch(9 * _BATCH), scratch(_BATCH)
+    work, heights = aligned(9 * _BATCH), aligned(_BATCH)
     for begin in range(0, xs.size, _BATCH):
         end = begin + _BATCH
         x, y, view = xs[begin:end], ys[begin:end], views[begin:end]
@@ -234,7 +234,7 @@ def _nearer_section(radius: f32, axis: Vector, px: f32, py: f32, pz: f32, t: f32
     )
 
 
-@kernel
+@inner
 def cylinder_gap(
     radius: f32, axis: Float32s, x: Float32s, y: Float32s, z: Float32s, gap_m2: Float32s
 ) -> None:

@@ -18,7 +18,7 @@ from gisrisk.physics.jit import (
     share_out,
 )
 from gisrisk.physics.prism import prism_view
-from gisrisk.physics.simd import ZERO, Positions, f32, narrow, scratch
+from gisrisk.physics.simd import ZERO, Positions, aligned, f32, narrow
 from gisrisk.physics.walls import Walls, walls_of
 
 _RECEIVERS_A_TASK = 1 << 16
@@ -182,7 +182,7 @@ def _prism_view_from_map(
     zs: Float64s,
     out: Float64s,
 ) -> None:
-    local = scratch(4 * _RECEIVERS_IN_CACHE).reshape(4, -1)
+    local = aligned(4 * _RECEIVERS_IN_CACHE).reshape(4, -1)
     for begin in range(0, out.size, _RECEIVERS_IN_CACHE):
         result = out[begin : begin + _RECEIVERS_IN_CACHE]
         count = result.size

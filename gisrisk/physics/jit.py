@@ -5,9 +5,11 @@ from __future__ import annotations
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from functools import cache, cached_property
 from pathlib import Path
+from threading import Thread
 from typing import Any, Protocol, TypeVar, cast, get_type_hints
 
 import numba
@@ -77,6 +79,11 @@ def kernel(function: Function, **changes: Any) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
+def quick_kernel(function: Function) -> Function:
+    """Compile one that keeps Python's lock: it is done before another thread could take over."""
+    return kernel(function, nogil=False)
+
+
 def summing_kernel(function: Function) -> Function:
     """Compile a kernel whose sums may be vectorised. Their order is the same in each thread."""
     return kernel(function, fastmath=_FAST_MATH | {"reassoc"})
@@ -93,11 +100,23 @@ def inlined(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """As `inlined`, for one that makes no array and so need not count references to any.
+    """As `inner`, for one that makes no array and so need not count references to any.
 
     Given a tuple of arrays for each sample, that counting costs more than the work.
     """
+    return inner(function, _nrt=False)
+
+
+def inlined_leaf(function: Function) -> Function:
     return inner(function, forceinline=True, _nrt=False)
+
+
+class lazy(cached_property[Answer]):
+    """A `cached_property` without Python 3.11's lock, which all instances and threads share."""
+
+    def __init__(self, compute: Callable[[Any], Answer]) -> None:
+        super().__init__(compute)
+        self.lock = nullcontext()
 
 
 def thread_count() -> int:
@@ -119,6 +138,29 @@ def in_threads(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterato
         yield from pool.map(work, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Answer]) -> Iterator[Callable[[], Answer]]:
+    """Do this on another thread while the block runs. Calling what is yielded waits for it."""
+    if thread_count() < 2:
+        yield cache(work)
+        return
+    answer = Future[Answer]()
+
+    def run() -> None:
+        try:
+            answer.set_result(work())
+        except BaseException as error:  # noqa: BLE001
+            answer.set_exception(error)
+
+    # A daemon, so that Ctrl-C need not wait for it.
+    Thread(target=run, daemon=True).start()
+    try:
+        yield answer.result
+    except Exception:
+        answer.exception()
+        raise
 
 
 def share_out(work: Callable[[Item], None], items: Sequence[Item]) -> None:

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from gisrisk.physics.jit import Float32s, Float64s, inlined, kernel
+from gisrisk.physics.jit import Float32s, Float64s, inlined, inner
 from gisrisk.physics.simd import (
     HALF,
     ONE,
@@ -75,7 +75,7 @@ def _add_edge(total: _Vector64, a: _Vector64, b: _Vector64) -> _Vector64:
     return _plus(total, cross, math.atan2(sine, _dot(a, b)) / max(sine, 1e-300) / (2 * math.pi))
 
 
-@kernel
+@inner
 def _cut_face_vector(corners: Float64s, aim: _Vector64) -> _Vector64:
     """The view vector of the part of a flat face that lies ahead of the receiver."""
     total = anchor = (0.0, 0.0, 0.0)
@@ -96,7 +96,7 @@ def _cut_face_vector(corners: Float64s, aim: _Vector64) -> _Vector64:
     return total
 
 
-@kernel
+@inner
 def _put_wall(
     quad: Float64s,
     ring: Float32s,
@@ -115,7 +115,7 @@ def _put_wall(
         quad[corner, 2] = level * axis[2] - eye[2]
 
 
-@kernel
+@inner
 def _level_seen_from(
     ring: Float32s, index: int, share: float, axis: Float32s, eye: _Vector64
 ) -> float:
@@ -134,7 +134,7 @@ def _level_seen_from(
     return max(0.0, (eye[2] - (eye[2] - axis[2]) / last) / axis[2])
 
 
-@kernel
+@inner
 def _seen_quads(
     ring: Float32s, axis: Float32s, eye: _Vector64, above: bool, starts: Float32s, stops: Float32s
 ) -> Float64s:
@@ -161,7 +161,7 @@ def _seen_quads(
     return quads[:count]
 
 
-@kernel
+@inner
 def _climb(quads: Float64s, top: Float64s, aim: _Vector64) -> float:
     """Turn the receiver to the view vector of what lies ahead of it; each turn can only gain."""
     best = 0.0
@@ -185,7 +185,7 @@ def _gather(vectors: Float64s, aim: _Vector64) -> _Vector64:
     return total
 
 
-@kernel
+@inner
 def _best_aim_view(
     ring: Float32s, axis: Float32s, eye: _Vector64, above: bool, starts: Float32s, stops: Float32s
 ) -> float:
@@ -216,7 +216,7 @@ def _best_aim_view(
     return min(best, 1.0)
 
 
-@kernel
+@inner
 def prism_view(
     walls: Walls, axis: Float32s, receivers: Positions, views: Float32s, top: np.bool_
 ) -> None:
@@ -269,7 +269,7 @@ def prism_view(
                     view[i] = _best_aim_view(ring, axis, place, above, starts[:, i], stops[:, i])
 
 
-@kernel
+@inner
 def _least_ahead(
     ring: Float32s, axis: Float32s, eye: Positions, sums: Float32s, ahead: Float32s
 ) -> None:
@@ -286,7 +286,7 @@ def _least_ahead(
         ahead[i] += lesser(ax * wx + ay * wy + az * wz, ZERO) - (x[i] * wx + y[i] * wy + z[i] * wz)
 
 
-@kernel
+@inner
 def _reaches_behind(ring: Float32s, axis: Float32s, eye: _Vector64, aim: Vector) -> bool:
     """Whether a corner lies far enough behind the receiver to matter."""
     limit = _BEHIND_COSINE * np.sqrt(aim[0] ** 2 + aim[1] ** 2 + aim[2] ** 2)
@@ -301,7 +301,7 @@ def _reaches_behind(ring: Float32s, axis: Float32s, eye: _Vector64, aim: Vector)
     return False
 
 
-@kernel
+@inner
 def prism_gap(
     ring: Float32s, axis: Float32s, x: Float32s, y: Float32s, z: Float32s, gap_m2: Float32s
 ) -> None:

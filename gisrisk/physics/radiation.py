@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gisrisk.physics import stadium
 from gisrisk.physics.air import Transmissivity
 from gisrisk.physics.cylinder import arc_vector, cylinder_gap, cylinder_view, disc_vector
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Bools, Float32s, Float64s, inlined, kernel
+from gisrisk.physics.jit import Bools, Float32s, Float64s, inlined, inner, kernel, quick_kernel
 from gisrisk.physics.prism import prism_gap, prism_view
 from gisrisk.physics.simd import (
     HALF,
@@ -23,6 +24,7 @@ from gisrisk.physics.simd import (
     ZERO,
     Positions,
     Vector,
+    aligned,
     angle,
     edge_vector,
     f32,
@@ -49,6 +51,10 @@ class Radiation(NamedTuple):
     @classmethod
     def empty(cls, flames: int, receivers: int) -> Radiation:
         return cls(np.empty((flames, receivers), f32), np.empty((flames, receivers), np.bool_))
+
+    @classmethod
+    def zeros(cls, flames: int, receivers: int) -> Radiation:
+        return cls(np.zeros((flames, receivers), f32), np.zeros((flames, receivers), np.bool_))
 
 
 class Flames(NamedTuple):
@@ -108,31 +114,49 @@ def transmitted(air: Transmissivity32, path_m2: f32) -> f32:
 
 
 @kernel
-def _radiate_round(
+def _radiate_cylinder(
     radius: f32,
     standing_m: f32,
     flames: Flames,
     air: Transmissivity32,
     receivers: Positions,
+    scratch: Float32s,
     found: Radiation,
 ) -> None:
-    (xs, ys, zs), scratch = receivers, np.zeros((4, _BATCH), f32)
+    xs, ys, zs = receivers
     for begin in range(0, xs.size, _BATCH):
-        end = min(begin + _BATCH, xs.size)
-        x, y, z = xs[begin:end], ys[begin:end], zs[begin:end]
+        x, y, z = xs[begin : begin + _BATCH], ys[begin : begin + _BATCH], zs[begin : begin + _BATCH]
         views = view, _, gap_m2, side = _views_in(scratch, x.size)
         level = True
         for i in range(x.size):
             side[i] = radius * radius - x[i] * x[i] - y[i] * y[i]
             level &= z[i] == z[0]
         for case in range(flames.axes_m.shape[0]):
-            axis, share = flames.axes_m[case], flames.clear_share[case]
-            if share:
-                stadium_views(radius, axis, flames.drag_m[case], share, Positions(x, y, z), views)
-            else:
-                cylinder_view(radius, axis, (ZERO, ZERO, ZERO), x, y, z[:1] if level else z, view)
-                cylinder_gap(radius, axis, x, y, z, gap_m2)
+            axis = flames.axes_m[case]
+            cylinder_view(radius, axis, (ZERO, ZERO, ZERO), x, y, z[:1] if level else z, view)
+            cylinder_gap(radius, axis, x, y, z, gap_m2)
             _emit(views, flames, case, air, z, standing_m, found, begin)
+
+
+@kernel
+def _radiate_stadium(
+    radius: f32,
+    standing_m: f32,
+    flames: Flames,
+    air: Transmissivity32,
+    receivers: Positions,
+    scratch: Float32s,
+    found: Radiation,
+) -> None:
+    (xs, ys, zs), work = receivers, aligned(stadium.WORK_SIZE)
+    for begin in range(0, xs.size, stadium.BATCH):
+        end = begin + stadium.BATCH
+        batch = Positions(xs[begin:end], ys[begin:end], zs[begin:end])
+        views = _views_in(scratch, batch.x.size)
+        for case in range(flames.axes_m.shape[0]):
+            axis, drag_m, share = flames.axes_m[case], flames.drag_m[case], flames.clear_share[case]
+            stadium_views(radius, axis, drag_m, share, batch, work, views)
+            _emit(views, flames, case, air, batch.z, standing_m, found, begin)
 
 
 @kernel
@@ -142,9 +166,10 @@ def _radiate_prism(
     flames: Flames,
     air: Transmissivity32,
     receivers: Positions,
+    scratch: Float32s,
     found: Radiation,
 ) -> None:
-    (xs, ys, zs), scratch = receivers, np.zeros((4, _BATCH), f32)
+    xs, ys, zs = receivers
     for case in range(flames.axes_m.shape[0]):
         axis, share = flames.axes_m[case], flames.clear_share[case]
         own = Walls(_dragged(walls.ring, flames.drag_m[case]), walls.screens, walls.first_screen)
@@ -186,7 +211,7 @@ def _views_in(scratch: Float32s, size: int) -> FlameViews:
     return FlameViews(scratch[0][:size], scratch[1][:size], scratch[2][:size], scratch[3][:size])
 
 
-@kernel
+@inner
 def _emit(
     views: FlameViews,
     flames: Flames,
@@ -236,14 +261,17 @@ def radiate(
     receivers = Positions(
         (x - base.x).astype(f32), (y - base.y).astype(f32), (z - base.height_m).astype(f32)
     )
-    if base.polygon is None:
-        _radiate_round(f32(base.radius_m), standing_m, flames, air, receivers, found)
+    given = standing_m, flames, air, receivers, np.zeros((4, _BATCH), f32), found
+    if base.polygon:
+        _radiate_prism(base.walls, *given)
+    elif flames.clear_share.any() or flames.drag_m.any():
+        _radiate_stadium(f32(base.radius_m), *given)
     else:
-        _radiate_prism(base.walls, standing_m, flames, air, receivers, found)
+        _radiate_cylinder(f32(base.radius_m), *given)
     return found
 
 
-@kernel
+@inner
 def _view_reach_m(
     radius_m: float, height_m: float, clear_m: float, weight: float, view: float
 ) -> float:
@@ -266,7 +294,7 @@ def _view_reach_m(
     return far
 
 
-@kernel
+@quick_kernel
 def flux_reach_m(envelopes: Envelopes, air: Transmissivity32, flux_kw_m2: float) -> float:
     """A distance from a fire's centre beyond which no flame gives this flux, at any height."""
     farthest = 0.0

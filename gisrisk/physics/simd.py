@@ -82,7 +82,7 @@ def within_unit(value: f32) -> f32:
 
 
 @inlined
-def scratch(size: int) -> Float32s:
+def aligned(size: int) -> Float32s:
     """Room for float32s that starts on a cache line, so that no vector straddles two."""
     room = np.empty(size + 16, f32)
     skipped = (-room.ctypes.data & 63) // 4
@@ -96,7 +96,8 @@ def narrow(values: Coordinates, start: int, zero: float | f32, narrowed: Float32
     Map coordinates are too large for float32 until the flame's own are taken off.
     """
     if values.size == 1:
-        narrowed[:] = f32(values[0] - zero)
+        for i in range(narrowed.size):
+            narrowed[i] = values[0] - zero
         return
     part = values[start:]
     for i in range(narrowed.size):

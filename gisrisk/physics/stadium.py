@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gisrisk.physics.cylinder import arc_vector, cylinder_gap
-from gisrisk.physics.jit import Float32s, inlined, kernel
+from gisrisk.physics.jit import Float32s, inlined, inner
 from gisrisk.physics.simd import (
     HALF,
     ONE,
@@ -28,16 +28,15 @@ from gisrisk.physics.simd import (
     greater,
     lesser,
     level_edge_vector,
-    scratch,
     within_unit,
 )
 
-_BATCH = 256
+BATCH = 256
 _CLEAR_OF_WALL = f32(1.000025)  # on the squared radius
 # Rows of the scratch array. An arc takes five: see `_put_arc`.
-_X, _Y, _SIDE, _OUTSIDE, _FIRST_X, _FIRST_Y, _LAST_X, _LAST_Y = (n * _BATCH for n in range(8))
-_WX, _WY, _WZ, _FOOT_X, _FOOT_Y, _FOOT_Z = (n * _BATCH for n in range(8, 14))
-_UPWIND_ARC, _DOWNWIND_ARC, _ROWS = 14 * _BATCH, 19 * _BATCH, 24
+_X, _Y, _SIDE, _OUTSIDE, _FIRST_X, _FIRST_Y, _LAST_X, _LAST_Y = (n * BATCH for n in range(8))
+_WX, _WY, _WZ, _FOOT_X, _FOOT_Y, _FOOT_Z = (n * BATCH for n in range(8, 14))
+_UPWIND_ARC, _DOWNWIND_ARC, WORK_SIZE = 14 * BATCH, 19 * BATCH, 24 * BATCH
 
 
 class FlameViews(NamedTuple):
@@ -71,12 +70,12 @@ def _put_arc(work: Float32s, at: int, seen: bool, x0: f32, y0: f32, x1: f32, y1:
     sin = HALF * np.sqrt(step_x * step_x + step_y * step_y) if seen else ZERO
     scale = HALF / (cos + sin)
     work[at] = (sum_x + step_y) * scale if seen else ONE
-    work[at + _BATCH] = (sum_y - step_x) * scale if seen else ZERO
-    work[at + 2 * _BATCH], work[at + 3 * _BATCH] = cos, sin
-    work[at + 4 * _BATCH] = acute_angle(sin, cos)
+    work[at + BATCH] = (sum_y - step_x) * scale if seen else ZERO
+    work[at + 2 * BATCH], work[at + 3 * BATCH] = cos, sin
+    work[at + 4 * BATCH] = acute_angle(sin, cos)
 
 
-@kernel
+@inner
 def _find_silhouette(radius: f32, drag: f32, lean: f32, z: Float32s, work: Float32s) -> None:
     dragged, wall_m2 = drag > ZERO, radius * radius * _CLEAR_OF_WALL
     for i in range(z.size):
@@ -110,15 +109,15 @@ def _turned_arc(radius: f32, cx: f32, cy: f32, cz: f32, mx: f32, my: f32, half: 
 def _add_arc(radius: f32, centre: f32, level: f32, arc: int, z: Float32s, work: Float32s) -> None:
     for i in range(z.size):
         at = arc + i
-        half = work[at + 2 * _BATCH], work[at + 3 * _BATCH], work[at + 4 * _BATCH]
+        half = work[at + 2 * BATCH], work[at + 3 * BATCH], work[at + 4 * BATCH]
         cx, cy, cz = centre - work[_X + i], -work[_Y + i], level - z[i]
-        wx, wy, wz = _turned_arc(radius, cx, cy, cz, work[at], work[at + _BATCH], half)
+        wx, wy, wz = _turned_arc(radius, cx, cy, cz, work[at], work[at + BATCH], half)
         work[_WX + i] += wx
         work[_WY + i] += wy
         work[_WZ + i] += wz
 
 
-@kernel
+@inner
 def _add_rim(radius: f32, drag: f32, shift: f32, level: f32, z: Float32s, work: Float32s) -> None:
     """Add the seen part of the flame's section at `level`, which has leaned `shift` downwind."""
     _add_arc(radius, shift, level, _UPWIND_ARC, z, work)
@@ -133,7 +132,7 @@ def _add_rim(radius: f32, drag: f32, shift: f32, level: f32, z: Float32s, work: 
         work[_WZ + i] += work[_SIDE + i] * wz
 
 
-@kernel
+@inner
 def _wall_vector(
     radius: f32, drag: f32, shift: f32, level: f32, z: Float32s, work: Float32s
 ) -> None:
@@ -151,7 +150,7 @@ def _wall_vector(
     _add_rim(radius, drag, shift, level, z, work)
 
 
-@kernel
+@inner
 def _add_top(radius: f32, drag: f32, shift: f32, level: f32, z: Float32s, work: Float32s) -> None:
     half = ZERO, ONE, HALF * PI
     for i in range(z.size):
@@ -174,49 +173,49 @@ def _view(work: Float32s, i: int) -> f32:
     return lesser(np.sqrt(wx * wx + wy * wy + wz * wz) * (HALF / PI), ONE)
 
 
-@kernel
+@inlined
 def stadium_views(
     radius: f32,
     axis: Float32s,
     drag_m: Float32s,
     clear_share: f32,
     receivers: Positions,
+    work: Float32s,
     found: FlameViews,
 ) -> None:
     """Fill `found` for a flame whose clear zone is the lowest `clear_share` of its length.
 
-    It leans along `axis` (3,), and its base is dragged the same way by `drag_m` (2,).
+    It leans along `axis` (3,), and its base is dragged the same way by `drag_m` (2,). There are
+    `BATCH` receivers at most, and `work` has `WORK_SIZE` items.
     """
     drag, shift, rise = np.hypot(drag_m[0], drag_m[1]), np.hypot(axis[0], axis[1]), axis[2]
     east, north = drag_m[0] + axis[0], drag_m[1] + axis[1]
     east, north = (east / (drag + shift), north / (drag + shift)) if drag + shift else (ONE, ZERO)
-    work, in_frame = scratch(_ROWS * _BATCH), np.array([shift, ZERO, rise], f32)
-    for begin in range(0, receivers.x.size, _BATCH):
-        end = begin + _BATCH
-        x, y, z = receivers.x[begin:end], receivers.y[begin:end], receivers.z[begin:end]
-        whole, clear = found.whole[begin:end], found.clear[begin:end]
-        on_base = found.on_base[begin:end]
-        for i in range(x.size):
-            work[_X + i], work[_Y + i] = x[i] * east + y[i] * north, abs(y[i] * east - x[i] * north)
-        _find_silhouette(radius, drag, shift / rise, z, work)
-        work[_WX:_FOOT_X] = ZERO
-        _add_rim(radius, drag, ZERO, ZERO, z, work)
-        for i in range(3 * _BATCH):
-            work[_FOOT_X + i] = work[_WX + i]
+    (x, y, z), (whole, clear, gap_m2, on_base) = receivers, found
+    for i in range(x.size):
+        work[_X + i], work[_Y + i] = x[i] * east + y[i] * north, abs(y[i] * east - x[i] * north)
+    _find_silhouette(radius, drag, shift / rise, z, work)
+    for i in range(3 * BATCH):
+        work[_WX + i] = ZERO
+    _add_rim(radius, drag, ZERO, ZERO, z, work)
+    for i in range(3 * BATCH):
+        work[_FOOT_X + i] = work[_WX + i]
+    if clear_share:
         _wall_vector(radius, drag, clear_share * shift, clear_share * rise, z, work)
-        for i in range(x.size):
-            clear[i] = _view(work, i)
-        _wall_vector(radius, drag, shift, rise, z, work)
-        if any_above(z, rise):
-            _add_top(radius, drag, shift, rise, z, work)
-        for i in range(x.size):
-            within = (work[_OUTSIDE + i] == ZERO) & (z[i] >= ZERO) & (z[i] <= rise)
-            whole[i] = ONE if within else _view(work, i)
-        for i in range(x.size):
-            beyond = work[_X + i] - lesser(greater(work[_X + i], ZERO), drag)
-            on_base[i] = radius * radius - beyond * beyond - work[_Y + i] * work[_Y + i]
-            # The nearest of the cylinders that the stadium is swept from.
-            ahead = work[_X + i] - shift * within_unit(z[i] / rise)
-            work[_X + i] -= lesser(greater(ahead, ZERO), drag)
-        along, across = work[_X : _X + x.size], work[_Y : _Y + x.size]
-        cylinder_gap(radius, in_frame, along, across, z, found.gap_m2[begin:end])
+    for i in range(x.size):
+        clear[i] = _view(work, i) if clear_share else ZERO
+    _wall_vector(radius, drag, shift, rise, z, work)
+    if any_above(z, rise):
+        _add_top(radius, drag, shift, rise, z, work)
+    for i in range(x.size):
+        within = (work[_OUTSIDE + i] == ZERO) & (z[i] >= ZERO) & (z[i] <= rise)
+        whole[i] = ONE if within else _view(work, i)
+    for i in range(x.size):
+        beyond = work[_X + i] - lesser(greater(work[_X + i], ZERO), drag)
+        on_base[i] = radius * radius - beyond * beyond - work[_Y + i] * work[_Y + i]
+        # The nearest of the cylinders that the stadium is swept from.
+        ahead = work[_X + i] - shift * within_unit(z[i] / rise)
+        work[_X + i] -= lesser(greater(ahead, ZERO), drag)
+    in_frame = work[_WX : _WX + 3]
+    in_frame[0], in_frame[1], in_frame[2] = shift, ZERO, rise
+    cylinder_gap(radius, in_frame, work[_X : _X + x.size], work[_Y : _Y + x.size], z, gap_m2)

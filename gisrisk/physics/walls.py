@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, Records, inlined, kernel, records
+from gisrisk.physics.jit import Float32s, Float64s, Int64s, Records, inlined, inner, records
 from gisrisk.physics.simd import (
     ONE,
     ZERO,
@@ -95,7 +95,7 @@ def wall_at(ring: Float32s, index: int) -> Wall:
     return Wall(x0, y0, ring[index + 1, 0] - x0, ring[index + 1, 1] - y0)
 
 
-@kernel
+@inner
 def ring_side(ring: Float32s, x: Float32s, y: Float32s, side: Float32s) -> None:
     """Fill `side` with 1 for points within the ring, -1 for those outside and 0 for those on it."""
     side[:] = -ONE
@@ -112,7 +112,7 @@ def ring_side(ring: Float32s, x: Float32s, y: Float32s, side: Float32s) -> None:
             side[i] = ZERO if qx * qx + qy * qy < _ON_WALL_M * _ON_WALL_M else flipped
 
 
-@kernel
+@inner
 def add_top_edge(
     wall: Wall, axis: Float32s, x: Float32s, y: Float32s, z: Float32s, sums: Float32s
 ) -> None:
@@ -127,7 +127,7 @@ def add_top_edge(
         sums[WZ + i] -= seen * edge[2]
 
 
-@kernel
+@inner
 def add_convex(
     ring: Float32s,
     axis: Float32s,
@@ -147,7 +147,7 @@ def add_convex(
     _add_outer_sides(ring, axis, stops, eye, sums)
 
 
-@kernel
+@inner
 def _faces(wall: Wall, sx: Float32s, sy: Float32s, seen: Float32s, side: Float32s) -> bool:
     x0, y0, dx, dy = wall
     clear = _ON_WALL_M * np.sqrt(dx * dx + dy * dy)
@@ -158,7 +158,7 @@ def _faces(wall: Wall, sx: Float32s, sy: Float32s, seen: Float32s, side: Float32
     return any_above(seen[: sx.size], ZERO)
 
 
-@kernel
+@inner
 def _add_top_and_foot(
     wall: Wall, axis: Float32s, eye: Positions, seen: Float32s, sums: Float32s
 ) -> None:
@@ -174,7 +174,7 @@ def _add_top_and_foot(
         sums[WZ + i] += seen[i] * (top[2] - foot[2])
 
 
-@kernel
+@inner
 def _add_outer_sides(
     ring: Float32s, axis: Float32s, stops: Float32s, eye: Positions, sums: Float32s
 ) -> None:
@@ -200,7 +200,7 @@ def _add_outer_sides(
         sums[WZ + i] += left[2] - right[2]
 
 
-@kernel
+@inner
 def add_concave(
     walls: Walls,
     axis: Float32s,
@@ -228,7 +228,7 @@ def _shadow(t: f32, out: f32, other_t: f32, other_out: f32, eye_t: f32, eye_out:
     return t + (t - eye_t) * out / (eye_out - out)
 
 
-@kernel
+@inner
 def _seen_stretch(
     wall: Wall,
     screens: Records[WallScreen],
@@ -267,7 +267,7 @@ def _seen_stretch(
     return True
 
 
-@kernel
+@inner
 def _add_stretch(
     wall: Wall, axis: Float32s, start: Float32s, stop: Float32s, eye: Positions, sums: Float32s
 ) -> None:

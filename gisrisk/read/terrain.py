@@ -95,9 +95,7 @@ def read_terrain(
     if is_terraced := whole_m.size > known_m.size / 2 and 2 * (steps_m == 1).sum() > steps_m.size:
         message = "seems to be in whole metres: it is smoothed, but spills may still stop short"
         diagnostics.warn(message, file=file)
-    diagnostics.assume(
-        "every hollow is taken to be real, so noise in the levels may stop a spill short", file=file
-    )
+    diagnostics.assume("deep hollows are taken to be real, with no culvert to drain one", file=file)
     datum_m = float(np.nanquantile(near.levels_m, 0.5, method="lower"))
     near = replace(near, levels_m=_filled(near.levels_m - np.float32(datum_m)))
     if is_terraced:

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from gisrisk.hazards.hazard import Effects, Hazard, Measure, Receivers, cutoff_of
-from gisrisk.physics.jit import Float64s, Int64s, kernel
+from gisrisk.physics.jit import Float64s, Int64s, kernel, lazy, quick_kernel
 from gisrisk.risk.endpoints import DEATH, Endpoint
 from gisrisk.risk.knock_on import (
     FollowingFires,
     KnockOn,
     MeanHarms,
+    PrimaryHarm,
     SecondaryOdds,
     add_at,
     secondary_odds,
@@ -42,13 +44,21 @@ class EffectAtPoints:
     receivers: Receivers  # all of them
     reach_m: float = 0.0
 
-    @cached_property
+    @lazy
     def at(self) -> Receivers:
         return self.receivers.at(self.points)
 
-    @cached_property
+    @lazy
     def effects(self) -> Effects:
         return self.hazard.effects(self.at)
+
+    @lazy
+    def worst(self) -> Effects:
+        """The highest of each measure in any weather, as one row."""
+        return {
+            measure: rows.max(axis=0, keepdims=True) if len(rows) > 1 else rows
+            for measure, rows in self.effects.items()
+        }
 
     def probability(
         self, endpoint: Endpoint, primary: PrimaryEvent | None = None
@@ -104,14 +114,18 @@ class EffectZones:
         sources = dict.fromkeys(primary.source for primary in risk_model.primary_events)
         self.source_number = {source: number for number, source in enumerate(sources)}
         self.secondary_tanks = np.array(list(risk_model.secondary_hazards), np.int64)
-        # Each primary's cascades, as one list of tanks with the primary that leads to each.
-        tanks = [(index, c.tanks) for index, each in enumerate(risk_model.cascades) for c in each]
-        tanks += [(index, odds.fires) for index, odds in enumerate(risk_model.spills)]
-        self.led_to = np.concatenate([np.empty(0, np.int64), *(each for _, each in tanks)])
-        sizes = [each.size for _, each in tanks]
-        self.led_from = np.repeat([index for index, _ in tanks], sizes).astype(int)
+        # The primary events that may lead to each secondary one: where its list starts, and all.
+        led_to = [
+            np.concatenate([*(each.tanks for each in cascades), spills.fires])
+            for cascades, spills in zip(risk_model.cascades, risk_model.spills, strict=True)
+        ]
+        columns = np.concatenate([_NOWHERE, *led_to]).astype(np.int32)
+        first = np.cumsum([0, *map(len, led_to)], dtype=np.int32)
+        shape = len(led_to), max(risk_model.secondary_hazards, default=0) + 1
+        links = csr_array((np.ones(columns.size, bool), columns, first), shape).tocsc()
+        self.led_from = links.indptr, links.indices
 
-    @cached_property
+    @lazy
     def in_any_wind(self) -> list[SecondaryOdds]:
         model = self.risk_model
         return [
@@ -144,16 +158,21 @@ class EffectZones:
 class Points:
     """Places, at the study's receiver height above the ground unless each has its own.
 
-    Keep them few, or close together: one tile's worth.
+    Keep them few, or close together: one tile's worth. `is_map` is as for `Receivers`.
     """
 
     def __init__(
-        self, effect_zones: EffectZones, x: NDArray, y: NDArray, height_m: NDArray | None = None
+        self,
+        effect_zones: EffectZones,
+        x: NDArray,
+        y: NDArray,
+        height_m: NDArray | None = None,
+        is_map: bool = False,
     ) -> None:
         self.effect_zones, self.risk_model = effect_zones, effect_zones.risk_model
         conditions, self.size = self.risk_model.conditions, x.size
         up_m = float(conditions.model.receiver_height_m) if height_m is None else height_m
-        self.receivers = Receivers(x, y, up_m, conditions.ground_m(x, y))
+        self.receivers = Receivers(x, y, up_m, conditions.ground_m(x, y), is_map)
         self.secondary_effects: list[EffectAtPoints] = []  # kept by `contributions`
         self._box = x.min(), y.min(), x.max(), y.max()
 
@@ -183,7 +202,11 @@ class Points:
         """The numbers of the primary events that do harm here, or lead to these secondaries."""
         zones = self.effect_zones
         touching = self.touched_by(zones.primary_harmful if circles is None else circles)
-        return np.union1d(touching, zones.led_from[np.isin(zones.led_to, secondaries)]).tolist()
+        is_harmful, (first, primaries) = np.zeros(len(zones.primary), bool), zones.led_from
+        is_harmful[touching] = True
+        for number in secondaries:
+            is_harmful[primaries[first[number] : first[number + 1]]] = True
+        return np.flatnonzero(is_harmful).tolist()
 
     def contributions(
         self, split: Split[Key], observe: Observer | None = None
@@ -237,11 +260,12 @@ class Points:
             if index in near:
                 effect = self.effect_of(hazard, zones.primary_harmful[index, 2])
             for endpoint, knock_on, mean in zip(endpoints, knock_ons, means, strict=True):
-                by_row, added = effect.probability(endpoint, primary), None
-                if knock_on.reaches_any(cascades):
-                    added = knock_on.added(cascades, effect.points, by_row, hazard.row_of_weather)
-                direct = _weighted_sum(by_row, hazard.row_probability)
-                added = mean.with_more(zones.in_any_wind[index], effect.points, direct, added)
+                by_row = effect.probability(endpoint, primary)
+                direct = np.zeros(effect.points.size)
+                _add_rows(direct, by_row, hazard.row_probability)
+                own = PrimaryHarm(effect.points, by_row, direct, hazard.row_of_weather)
+                added = knock_on.added(cascades, own) if knock_on.reaches_any(cascades) else None
+                added = mean.with_more(zones.in_any_wind[index], own, added)
                 harms.append(ConditionalHarm(by_row, direct, added))
             if (already := following.harm_after(primary)) is not None:
                 for harm, by_fire in zip(harms, already, strict=True):
@@ -256,7 +280,7 @@ class Points:
             yield primary, effect, harms
 
 
-@kernel
+@quick_kernel
 def _leave_beyond(already: Float64s, points: Int64s, direct: Float64s, knock_on: Float64s) -> None:
     """Cut a cloud's harm to those whom the fire after it leaves unharmed."""
     for i in range(knock_on.size):
@@ -265,7 +289,7 @@ def _leave_beyond(already: Float64s, points: Int64s, direct: Float64s, knock_on:
         direct[column] *= max(1 - already[point], 0.0)
 
 
-@kernel
+@quick_kernel
 def _add_scaled(total: Float64s, values: Float64s, weight: float) -> None:
     for i in range(values.size):
         total[i] += weight * values[i]
@@ -279,10 +303,8 @@ def _secondary(
 
 
 @kernel
-def _weighted_sum(rows: NDArray[np.float32], weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    total = np.zeros(rows.shape[1])
+def _add_rows(total: Float64s, rows: NDArray[np.float32], weights: Float64s) -> None:
     for row in range(rows.shape[0]):
         values, weight = rows[row], weights[row]
         for i in range(values.size):
             total[i] += weight * values[i]
-    return total

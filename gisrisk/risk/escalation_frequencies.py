@@ -12,14 +12,16 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from gisrisk.hazards.event_trees.scenario import Asset
-from gisrisk.physics.jit import kernel
-from gisrisk.risk.domino.network import TankNetwork, fails
+from gisrisk.physics.jit import Float64s, Int64s, kernel
+from gisrisk.risk.domino.network import TankNetwork, fails, heat_combinations
 from gisrisk.risk.model import RiskModel
 from gisrisk.site.assets import LoadingBay, Pipeline, Tank, Zone
 
 PAIR_COLUMNS = ["source", "cause", "target", "direct_per_year", "per_year"]
 _TYPES = {Tank: "tank", Pipeline: "pipeline", LoadingBay: "loading bay", Zone: "zone"}
 _KEPT_OF_EACH_LENGTH = 20
+# More are carried on than are shown, since the likeliest start may lead nowhere.
+_CARRIED_ON = 3 * _KEPT_OF_EACH_LENGTH
 _LONGEST = 5
 # Weaker links than this would change no rank, and cost time.
 _WEAKEST_LINK = 1e-6
@@ -98,25 +100,26 @@ class Chain(NamedTuple):
 
 def likeliest_chains(risk_model: RiskModel) -> list[Chain]:
     """The likeliest of each length, found by extending the likeliest that are one tank shorter."""
-    starts: dict[tuple[str, int], list[int]] = defaultdict(list)
-    frequencies: dict[tuple[str, tuple[int, ...]], float] = defaultdict(float)
-    for number, (primary, cascades) in enumerate(
-        zip(risk_model.primary_events, risk_model.cascades, strict=True)
-    ):
-        for cascade in cascades:
-            first = cascade.direct > 0
-            for tank, probability in zip(
-                cascade.tanks[first].tolist(), cascade.direct[first], strict=True
-            ):
-                starts[primary.source, tank].append(number)
-                frequencies[primary.source, (tank,)] += primary.per_year * probability
+    by_source = defaultdict[str, list[int]](list)
+    for number, primary in enumerate(risk_model.primary_events):
+        by_source[primary.source].append(number)
+    frequencies: dict[tuple[str, tuple[int, ...]], float] = {}
+    for source, numbers in by_source.items():
+        direct = np.zeros(len(risk_model.loads.targets.ids))
+        for number in numbers:
+            for cascade in risk_model.cascades[number]:
+                direct[cascade.tanks] += risk_model.primary_events[number].per_year * cascade.direct
+        tanks = np.flatnonzero(direct)
+        tanks = tanks[np.argsort(-direct[tanks], kind="stable")[:_CARRIED_ON]].tolist()
+        frequencies |= {(source, (tank,)): float(direct[tank]) for tank in tanks}
+
+    def starts(source: str, tank: int) -> list[int]:
+        cascades = ((n, each) for n in by_source[source] for each in risk_model.cascades[n])
+        return [*{n: 0 for n, each in cascades if each.direct[each.tanks == tank].any()}]
 
     ids, chains = risk_model.loads.targets.ids, []
     for length in range(1, _LONGEST + 1):
-        # More are carried on than are shown, since the likeliest start may lead nowhere.
-        leading = sorted(frequencies, key=frequencies.__getitem__, reverse=True)[
-            : 3 * _KEPT_OF_EACH_LENGTH
-        ]
+        leading = sorted(frequencies, key=frequencies.__getitem__, reverse=True)[:_CARRIED_ON]
         chains += [
             Chain(source, tuple(ids[tank] for tank in tanks), frequencies[source, tanks])
             for source, tanks in leading[:_KEPT_OF_EACH_LENGTH]
@@ -125,19 +128,19 @@ def likeliest_chains(risk_model: RiskModel) -> list[Chain]:
             (source, (*tanks, tank)): per_year
             for source, tanks in leading
             if length < _LONGEST
-            for tank, per_year in _extensions(risk_model, set(starts[source, tanks[0]]), tanks)
+            for tank, per_year in _extensions(risk_model, starts(source, tanks[0]), tanks)
         }
     return sorted(chains, key=lambda chain: -chain.per_year)
 
 
 def _extensions(
-    risk_model: RiskModel, primary_events: set[int], chain: tuple[int, ...]
+    risk_model: RiskModel, primary_events: list[int], chain: tuple[int, ...]
 ) -> list[tuple[int, float]]:
     domino, network = risk_model.domino, risk_model.domino.network
     linked = network.target[network.first[chain[-1]] : network.first[chain[-1] + 1]]
     tanks = np.concatenate([chain, np.setdiff1d(linked, chain)])
-    total = np.zeros(tanks.size)
-    for primary in (risk_model.primary_events[number] for number in sorted(primary_events)):
+    total, scratch = np.zeros(tanks.size), np.empty((3, tanks.size))
+    for primary in (risk_model.primary_events[number] for number in primary_events):
         possible = tanks != domino.index.get(primary.tank_id or "", -1)
         for vector in domino.vectors(primary) if possible[: len(chain)].all() else []:
             targets, *loads, _ = domino.load_by_weather(primary.hazard, vector)
@@ -145,33 +148,40 @@ def _extensions(
             flux, direct_failure = (np.einsum("wt,tk->wk", by, same) for by in loads)
             for probability, share in primary.heat_shares:
                 if share:
-                    by_wind = _next_failures(
-                        network, tanks, len(chain), share * flux, 1 - direct_failure
-                    )
-                    weight = primary.per_year * vector.share * probability * possible
-                    total += weight * (by_wind * primary.hazard.wind_probability[:, None]).sum(
-                        axis=0
-                    )
+                    weights = vector.share * probability * primary.hazard.wind_probability
+                    added, given = np.zeros(tanks.size), (share * flux, 1 - direct_failure)
+                    _add_next_failures(network, tanks, len(chain), given, weights, scratch, added)
+                    total += primary.per_year * possible * added
     return [(int(tank), float(each)) for tank, each in zip(tanks, total, strict=True) if each > 0]
 
 
 @kernel
-def _next_failures(
-    network: TankNetwork, tanks: NDArray[np.int64], length: int, flux: NDArray, spared: NDArray
-) -> NDArray[np.float64]:
-    """By wind, the chance of the chain tanks[:length] followed by each of the other `tanks`."""
-    probabilities = np.zeros(flux.shape)
-    states = np.diff(network.first_heat_share)[tanks[:length]]
-    for wind in range(flux.shape[0]):
-        for combination in range(states.prod()):
-            load, safe, before = flux[wind].copy(), spared[wind].copy(), np.zeros(tanks.size)
-            weight, digits = 1.0, combination
+def _add_next_failures(
+    network: TankNetwork,
+    tanks: Int64s,
+    length: int,
+    primary: tuple[Float64s, Float64s],
+    weights: Float64s,
+    scratch: Float64s,
+    total: Float64s,
+) -> None:
+    """Add the chance of the chain tanks[:length] followed by each of the other `tanks`.
+
+    `primary` is the flux and `spared`, by wind and tank. Each wind has one of `weights`.
+    """
+    load, safe, before = scratch[0], scratch[1], scratch[2]
+    for wind in range(weights.size):
+        for combination in range(heat_combinations(network, tanks, length)):
+            for k in range(tanks.size):
+                load[k], safe[k], before[k] = primary[0][wind, k], primary[1][wind, k], 0.0
+            weight, digits = weights[wind], combination
             for step in range(length):
                 source = tanks[step]
-                state = network.first_heat_share[source] + digits % states[step]
-                digits //= states[step]
+                states = network.first_heat_share[source + 1] - network.first_heat_share[source]
+                state = network.heat_shares[network.first_heat_share[source] + digits % states]
+                digits //= states
                 weight *= fails(network, source, load[step], safe[step]) - before[step]
-                weight *= network.heat_shares[state].probability
+                weight *= state.probability
                 if weight <= 0:
                     break
                 for k in range(step + 1, tanks.size if step == length - 1 else length):
@@ -179,15 +189,10 @@ def _next_failures(
                 for link in range(network.first[source], network.first[source + 1]):
                     for k in range(step + 1, tanks.size):
                         if tanks[k] == network.target[link]:
-                            load[k] += (
-                                network.heat_shares[state].share * network.flux_kw_m2[wind, link]
-                            )
+                            load[k] += state.share * network.flux_kw_m2[wind, link]
                             safe[k] *= 1 - network.direct_failure_probability[link]
             for k in range(length, tanks.size if weight > 0 else 0):
-                probabilities[wind, k] += weight * (
-                    fails(network, tanks[k], load[k], safe[k]) - before[k]
-                )
-    return probabilities
+                total[k] += weight * (fails(network, tanks[k], load[k], safe[k]) - before[k])
 
 
 def centralities(risk_model: RiskModel, escalations: EscalationFrequencies) -> pd.DataFrame:
@@ -223,7 +228,8 @@ def graph_centralities(graph: csr_array) -> tuple[NDArray, NDArray]:
             reached = np.flatnonzero(np.isfinite(distances))
             order = reached[np.argsort(distances[reached])]
             closeness[start] = (1 / distances[order[1:]]).sum()
-            _add_passages(graph.indptr, graph.indices, graph.data, distances, order, betweenness)
+            links, counts = (graph.indptr, graph.indices, graph.data), np.zeros((2, size))
+            _add_passages(*links, distances, order, betweenness, *counts)
     return closeness / max(size - 1, 1), betweenness / max((size - 1) * (size - 2), 1)
 
 
@@ -235,15 +241,17 @@ def _add_passages(
     distances: NDArray[np.float64],
     order: NDArray[np.int64],
     total: NDArray[np.float64],
+    paths: NDArray[np.float64],
+    passing: NDArray[np.float64],
 ) -> None:
     """Brandes (2001), from the first node of `order`. NetworkX takes minutes over a whole port."""
-    paths, passing = np.zeros(total.size), np.zeros(total.size)
     paths[order[0]] = 1
     for node in order:
         for link in range(first[node], first[node + 1]):
             if distances[node] + lengths[link] == distances[targets[link]]:
                 paths[targets[link]] += paths[node]
-    for node in order[:0:-1]:
+    for rank in range(order.size - 1, 0, -1):
+        node = order[rank]
         for link in range(first[node], first[node + 1]):
             target = targets[link]
             if distances[node] + lengths[link] == distances[target]:

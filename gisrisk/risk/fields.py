@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gisrisk.hazards.explosion import blast_damage
 from gisrisk.hazards.hazard import IN_FLAME, OVERPRESSURE, Hazard, Measure
-from gisrisk.physics.jit import kernel
+from gisrisk.physics.jit import kernel, quick_kernel
 from gisrisk.physics.probits import lethality
 from gisrisk.risk.contributions import EffectAtPoints, EffectZones, Points
 from gisrisk.risk.domino.fragility import fails_in_heats, reference_fragility
@@ -33,6 +33,12 @@ def severity_of(endpoint: Endpoint) -> Hashable:
     return "severity", endpoint
 
 
+def individual_risk_at(effect_zones: EffectZones, x: NDArray, y: NDArray) -> Fields:
+    """That one field of `risk_at`, which is quicker by itself."""
+    parts = Points(effect_zones, x, y).contributions(lambda primary: [(0, primary.per_year)])
+    return {"individual_risk": sum((part.per_year[0] for _, part in parts), np.zeros(x.size))}
+
+
 def risk_at(
     effect_zones: EffectZones, x: NDArray, y: NDArray, height_m: NDArray | None = None
 ) -> Fields:
@@ -46,10 +52,14 @@ def risk_at(
 
 
 def fields_at(
-    effect_zones: EffectZones, x: NDArray, y: NDArray, height_m: NDArray | None = None
+    effect_zones: EffectZones,
+    x: NDArray,
+    y: NDArray,
+    height_m: NDArray | None = None,
+    is_map: bool = False,
 ) -> Fields:
     """The fields of `risk_at`, the highest of each measure, and the `escalation` raster's."""
-    points, risk_model = Points(effect_zones, x, y, height_m), effect_zones.risk_model
+    points, risk_model = Points(effect_zones, x, y, height_m, is_map), effect_zones.risk_model
     fields, worst = _endpoint_fields(points)
     tanks = effect_zones.secondary_tanks[points.touched_by(effect_zones.secondary)]
     near = [risk_model.primary_events[n].hazard for n in points.touched_by(effect_zones.primary)]
@@ -115,15 +125,15 @@ class WorstCase:
         for endpoint, severity in self.severity.items():
             if (endpoint, hazard) not in self._rated and endpoint.counts(hazard, primary):
                 self._rated.add((endpoint, hazard))
-                _raise_to(severity, reached, endpoint.severity(hazard, effect.effects))
+                _raise_to(severity, reached, endpoint.severity(hazard, effect.worst))
         if hazard.drifts:
             _raise_to(self.lethality, reached, np.ceil(deaths))
         elif not self.has(hazard):
             self._added_to_m[hazard] = effect.reach_m
             _raise_to(self.lethality, reached, deaths)
-            for measure in self._highest.keys() & effect.effects.keys():
-                _raise_to(self._highest[measure], reached, effect.effects[measure])
-            if (sustained_kw_m2 := hazard.sustained_kw_m2(effect.effects)) is not None:
+            for measure in self._highest.keys() & effect.worst.keys():
+                _raise_to(self._highest[measure], reached, effect.worst[measure])
+            if (sustained_kw_m2 := hazard.sustained_kw_m2(effect.worst)) is not None:
                 _raise_to(self._sustained_kw_m2, reached, sustained_kw_m2)
 
     def highest(self, measure: Measure) -> NDArray[np.float32]:
@@ -133,16 +143,16 @@ class WorstCase:
         # How many of the levels each hazard may give here, and the highest that each point has.
         may_give = (circles[:, 2:] >= self._points.gaps_m(circles)[:, None]).sum(axis=1)
         has = np.searchsorted(levels[1:], highest, "right")
-        least = has.min()
+        least, room = has.min(), np.empty(has.size, np.int64)
         for row in np.argsort(-may_give, kind="stable").tolist():
             if may_give[row] <= least:
                 break
             hazard = hazards[row]
-            chosen = _could_raise(at.x, at.y, circles[row], self._added_to_m.get(hazard, 0.0), has)
+            counted_m = self._added_to_m.get(hazard, 0.0)
+            chosen = room[: _could_raise(at.x, at.y, circles[row], counted_m, has, room)]
             if chosen.size:
                 _raise_to(highest, chosen, hazard.effects(at.at(chosen))[measure])
-                has[chosen] = np.searchsorted(levels[1:], highest[chosen], "right")
-                least = has.min()
+                least = _step_up(has, chosen, highest, levels)
         return np.where(highest >= levels[0], highest, 0)
 
     def reference_tank_fails(self, hazards: list[Hazard]) -> NDArray[np.float64]:
@@ -167,9 +177,11 @@ class WorstCase:
         return np.maximum(heated, damaged)
 
 
-def summed_flux_fields(effect_zones: EffectZones, x: NDArray, y: NDArray) -> Fields:
+def summed_flux_fields(
+    effect_zones: EffectZones, x: NDArray, y: NDArray, is_map: bool = False
+) -> Fields:
     """`individual_risk`, with the fluxes of all that burns at once summed first, as Zhao does."""
-    points, risk_model = Points(effect_zones, x, y), effect_zones.risk_model
+    points, risk_model = Points(effect_zones, x, y, None, is_map), effect_zones.risk_model
     tanks, circles = effect_zones.secondary_tanks.tolist(), effect_zones.secondary
     secondary = {
         tanks[row]: points.effect_of(risk_model.secondary_hazards[tanks[row]], circles[row, 2])
@@ -203,37 +215,59 @@ def _lethality_together(together: list[EffectAtPoints], case: int, size: int) ->
     return 1 - unharmed + unharmed * by_flux
 
 
-@kernel
+@quick_kernel
 def _could_raise(
     x: NDArray[np.float64],
     y: NDArray[np.float64],
     circles: NDArray[np.float64],
     counted_to_m: float,
     has: NDArray[np.int64],
-) -> NDArray[np.int64]:
-    """The points within a hazard's reach to the level that each `has`, where it is not counted."""
-    chosen, count, reaches_m2 = np.empty(x.size, np.int64), 0, circles[2:] ** 2
+    chosen: NDArray[np.int64],
+) -> int:
+    """List the points within a hazard's reach to the level that each `has`, where it is not
+    counted yet, and give their number."""
+    count, x0, y0 = np.uint64(0), circles[0], circles[1]
     for i in range(x.size):
-        distance_m2 = (x[i] - circles[0]) ** 2 + (y[i] - circles[1]) ** 2
-        chosen[count] = i
-        count += (counted_to_m**2 <= distance_m2) & (distance_m2 <= reaches_m2[has[i]])
-    return chosen[:count]
+        distance_m2 = (x[i] - x0) * (x[i] - x0) + (y[i] - y0) * (y[i] - y0)
+        reach_m, chosen[count] = circles[np.uint64(has[i] + 2)], i
+        is_new = counted_to_m * counted_to_m <= distance_m2
+        count += np.uint64(is_new & (distance_m2 <= reach_m * reach_m))
+    return int(count)
+
+
+@quick_kernel
+def _step_up(
+    has: NDArray[np.int64],
+    chosen: NDArray[np.int64],
+    highest: NDArray[np.float32],
+    levels: NDArray[np.float64],
+) -> int:
+    """Move these points up to the last of the levels that they reach, and give the least of all."""
+    for k in range(chosen.size):
+        i = chosen[k]
+        while has[i] + 1 < levels.size and highest[i] >= levels[has[i] + 1]:
+            has[i] += 1
+    least = levels.size
+    for i in range(has.size):
+        least = has[i] if has[i] < least else least
+    return least
 
 
 @kernel
 def _raise_to(
     peak: NDArray[np.float32], index: NDArray[np.int64], rows: NDArray[np.float32]
 ) -> None:
-    highest = rows[0].copy()
-    for row in range(1, rows.shape[0]):
+    highest = np.zeros(index.size, np.float32)
+    for row in range(rows.shape[0]):
         values = rows[row]
         for i in range(values.size):
             highest[i] = values[i] if values[i] > highest[i] else highest[i]
     for i in range(index.size):
-        peak[index[i]] = max(peak[index[i]], highest[i])
+        point = np.uint64(index[i])
+        peak[point] = highest[i] if highest[i] > peak[point] else peak[point]
 
 
-@kernel
+@quick_kernel
 def _rank(
     leading_risk: NDArray[np.float64],
     leading_source: NDArray[np.int32],

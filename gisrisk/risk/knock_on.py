@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -16,7 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gisrisk.hazards.hazard import NEGLIGIBLE_LETHALITY
-from gisrisk.physics.jit import Bools, Float32s, Float64s, Int64s, kernel, summing_kernel
+from gisrisk.physics.jit import (
+    Bools,
+    Float32s,
+    Float64s,
+    Int64s,
+    kernel,
+    quick_kernel,
+    summing_kernel,
+)
+from gisrisk.physics.simd import ONE, ZERO, f32, greater, lesser
 from gisrisk.risk.domino.escalation import Cascade
 from gisrisk.risk.domino.spills import SpillOdds
 from gisrisk.risk.model import RiskModel
@@ -24,6 +33,9 @@ from gisrisk.risk.primary_events import PrimaryEvent
 
 # With more fireballs than this, going through their sets costs more than going through the winds.
 _MOST_EXPANDED = 6
+_BATCH = 257
+# A primary event that harms fewer than this leaves everyone to the secondary fires.
+_UNFELT = 1e-7
 
 
 class _RoofFires(NamedTuple):
@@ -42,11 +54,12 @@ class _Fireballs(NamedTuple):
     probability: Float32s  # (rows, winds)
 
 
-class _PrimaryHarm(NamedTuple):
-    """The harm of the primary event by itself."""
+class PrimaryHarm(NamedTuple):
+    """The harm of the primary event by itself, at the `points` that it reaches."""
 
-    harm: Float32s  # (rows, the points that it reaches)
-    column_of_point: Int64s  # -1 beyond its reach
+    points: Int64s
+    by_row: Float32s  # (rows, points)
+    direct: Float64s  # over all weather
     row_of_weather: Int64s
 
 
@@ -90,23 +103,25 @@ class KnockOn:
     def reaches_any(self, cascades: list[Cascade]) -> bool:
         return any(not each.is_even and self._reaches[each.tanks].any() for each in cascades)
 
-    def added(
-        self, cascades: list[Cascade], reached: Int64s, own_harm: Float32s, row_of_weather: Int64s
-    ) -> Float64s:
-        """The harm added at every point, after a primary with `own_harm` at those `reached`."""
+    def added(self, cascades: list[Cascade], own: PrimaryHarm) -> Float64s:
+        """The harm added at every point, after a primary event."""
         tanks, by_wind = _probabilities(cascades)
-        own_column = np.full(self._points, -1)
-        own_column[reached] = np.arange(reached.size)
-        by_each_wind = _combine(self._roof_fires, tanks, by_wind, self._either)
         added, rows = np.zeros(self._points), self._fireball_row[tanks]
-        fireballs = _Fireballs(self._fireball_harm, rows[rows >= 0], by_wind[rows >= 0])
+        is_fireball, by_each_wind = rows >= 0, np.zeros(self._points, bool)
+        fireballs = _Fireballs(self._fireball_harm, rows[is_fireball], by_wind[is_fireball])
+        _combine(self._roof_fires, tanks, by_wind, self._either, by_each_wind)
+        felt = np.flatnonzero(own.direct > _UNFELT)
+        own_column = np.full(self._points, -1, np.int32)
+        own_column[own.points[felt]] = felt
         if fireballs.rows.size > _MOST_EXPANDED:
             by_each_wind[:] = True
         elif fireballs.rows.size:
-            by_each_wind[reached] = True
-            _expand(fireballs, self._winds, added)
-        own = _PrimaryHarm(own_harm, own_column, row_of_weather)
-        _over_winds(np.flatnonzero(by_each_wind), self._either, self._winds, fireballs, own, added)
+            by_each_wind[own.points[felt]] = True
+            _expand(fireballs, self._winds, np.empty((1 << fireballs.rows.size, _BATCH)), added)
+        unharmed = np.empty_like(self._winds)
+        _over_winds(
+            by_each_wind, self._either, self._winds, fireballs, own, own_column, unharmed, added
+        )
         return added
 
 
@@ -149,9 +164,12 @@ def secondary_odds(
 
 
 class _HarmByFire(NamedTuple):
-    first: Int64s  # fire k has the entries from first[k] to first[k + 1]
-    points: Int64s
-    harm: Float64s
+    """A fire's harm is kept as runs of consecutive points, which can be worked on as vectors."""
+
+    first: Int64s  # fire k has the runs from first[k] to first[k + 1]
+    point: Int64s  # at which each run starts
+    entry: Int64s  # of `harm`, at which each run starts, and then the end
+    harm: Float32s
 
 
 class MeanHarms:
@@ -167,28 +185,29 @@ class MeanHarms:
         winds: Float64s,
         endpoints: Iterable[tuple[int, Int64s, NDArray, Int64s]],
     ) -> None:
-        counts, places, harms = np.zeros(last + 1, np.int64), [np.empty(0, np.int64)], [np.empty(0)]
+        counts, starts, lengths = np.zeros(last + 1, np.int64), [np.empty(0, np.int64)], [[0]]
+        harms = [np.empty(0, np.float32)]
         for number, reached, by_row, row_of_weather in endpoints:
-            harm = np.einsum(
-                "r,rp->p", np.bincount(row_of_weather, winds).astype(np.float32), by_row
-            )
-            felt = harm > NEGLIGIBLE_LETHALITY
-            counts[number] = felt.sum()
-            places.append(reached[felt])
-            harms.append(harm[felt])
-        self._fires = _HarmByFire(
-            np.append(0, np.cumsum(counts)), np.concatenate(places), np.concatenate(harms)
-        )
-        self._reaches, self._scratch = counts > 0, np.zeros((2, points))
+            weights = np.bincount(row_of_weather, winds).astype(np.float32)
+            harm = np.einsum("r,rp->p", weights, by_row)
+            felt = reached[is_felt := harm > NEGLIGIBLE_LETHALITY]
+            breaks = np.flatnonzero(np.diff(felt, prepend=-2) != 1)
+            counts[number] = breaks.size
+            starts.append(felt[breaks])
+            lengths.append(np.diff(breaks, append=felt.size).tolist())
+            harms.append(harm[is_felt])
+        first, entry = np.append(0, np.cumsum(counts)), np.cumsum([*chain(*lengths)])
+        self._fires = _HarmByFire(first, np.concatenate(starts), entry, np.concatenate(harms))
+        self._reaches, self._scratch = counts > 0, np.zeros((3, points), np.float32)
 
     def with_more(
-        self, odds: SecondaryOdds, reached: Int64s, direct: Float64s, added: Float64s | None
+        self, odds: SecondaryOdds, own: PrimaryHarm, added: Float64s | None
     ) -> Float64s | None:
-        """`added` with these fires' harm. The primary does `direct` harm at those `reached`."""
+        """`added` with these fires' harm."""
         if not (odds.fires.size and self._reaches[odds.fires].any()):
             return added
         added = np.zeros(self._scratch.shape[1]) if added is None else added
-        _harm_in_turn(self._fires, odds, reached, direct, self._scratch, added)
+        _harm_in_turn(self._fires, odds, own.points, own.direct, self._scratch, added)
         return added
 
 
@@ -220,10 +239,10 @@ class FollowingFires:
         return self._harm.get(number) if self._waiting[group] else self._harm.pop(number, None)
 
 
-@kernel
+@quick_kernel
 def add_at(total: Float64s, index: Int64s, values: Float64s, weight: float) -> None:
     for i in range(index.size):
-        total[index[i]] += weight * values[i]
+        total[np.uint64(index[i])] += weight * values[i]
 
 
 @kernel
@@ -232,30 +251,40 @@ def _harm_in_turn(
     odds: SecondaryOdds,
     reached: Int64s,
     direct: Float64s,
-    scratch: Float64s,
+    scratch: Float32s,
     added: Float64s,
 ) -> None:
-    """Let each group of fires harm its share of the unharmed. `scratch` is two rows of zeros."""
-    (first, points, harm), own, by_group, start = fires, scratch[0], scratch[1], 0
-    for column, point in enumerate(reached):
-        own[point] = direct[column]
-    for k, fire in enumerate(odds.fires):
+    """Let each group of fires harm its share of the unharmed. `scratch` is three rows of zeros."""
+    (first, starts, entries, harms), leader = fires, 0
+    # For each point: who was unharmed at first, what share of those is harmed, and by this group.
+    left, harmed, by_group = scratch[0], scratch[1], scratch[2]
+    for k in range(odds.fires.size):
         ends = k + 1 == odds.fires.size or odds.groups[k + 1] != odds.groups[k]
-        probability = odds.probability[k]
-        if ends and start == k:
-            for entry in range(first[fire], first[fire + 1]):
-                point = points[entry]
-                added[point] += max(1 - own[point] - added[point], 0.0) * probability * harm[entry]
-        else:
-            for entry in range(first[fire], first[fire + 1]):
-                by_group[points[entry]] += probability * harm[entry]
-            for member in odds.fires[start : k + 1 if ends else start]:
-                for point in points[first[member] : first[member + 1]]:
-                    added[point] += max(1 - own[point] - added[point], 0.0) * by_group[point]
-                    by_group[point] = 0.0
-        start = k + 1 if ends else start
-    for point in reached:
-        own[point] = 0.0
+        fire, probability, alone = odds.fires[k], f32(odds.probability[k]), ends and leader == k
+        for run in range(first[fire], first[fire + 1]):
+            harm = harms[entries[run] : entries[run + 1]]
+            if alone:
+                so_far = harmed[starts[run] :]
+                for i in range(harm.size):
+                    so_far[i] += (ONE - so_far[i]) * probability * harm[i]
+            else:
+                together = by_group[starts[run] :]
+                for i in range(harm.size):
+                    together[i] += probability * harm[i]
+        for member in range(leader, k + 1 if ends and not alone else leader):
+            for run in range(first[odds.fires[member]], first[odds.fires[member] + 1]):
+                so_far, together = harmed[starts[run] :], by_group[starts[run] :]
+                for i in range(entries[run + 1] - entries[run]):
+                    so_far[i] += (ONE - so_far[i]) * together[i]
+                    together[i] = ZERO
+        leader = k + 1 if ends else leader
+    for point in range(added.size):
+        left[point] = 1 - added[point]
+    for column in range(reached.size):
+        left[np.uint64(reached[column])] -= direct[column]
+    for point in range(added.size):
+        added[point] += greater(left[point], ZERO) * harmed[point]
+        harmed[point] = ZERO
 
 
 def _probabilities(cascades: list[Cascade]) -> tuple[Int64s, Float32s]:
@@ -269,68 +298,80 @@ def _probabilities(cascades: list[Cascade]) -> tuple[Int64s, Float32s]:
 
 
 @kernel
-def _combine(fires: _RoofFires, tanks: Int64s, probabilities: Float32s, either: Float32s) -> Bools:
+def _combine(
+    fires: _RoofFires, tanks: Int64s, probabilities: Float32s, either: Float32s, harmed: Bools
+) -> None:
     """Fill `either` (points, winds) with the probability of harm from any roof fire.
 
-    `probabilities` is (tanks, winds). The result says which points have any.
+    `probabilities` is (tanks, winds). The points that have any are marked as `harmed`.
     """
     first, places, values = fires
-    harmed = np.zeros(either.shape[0], np.bool_)
     for row in range(tanks.size):
         for entry in range(first[tanks[row]], first[tanks[row] + 1]):
             point = places[entry]
             harmed[point] = True
             for wind in range(either.shape[1]):
                 harm = probabilities[row, wind] * values[entry, wind]
-                either[point, wind] += (np.float32(1) - either[point, wind]) * harm
-    return harmed
+                either[point, wind] += (ONE - either[point, wind]) * harm
 
 
 @kernel
-def _expand(fireballs: _Fireballs, winds: Float32s, added: Float64s) -> None:
-    """Add the harm where only fireballs reach: their product is multiplied out, over all winds."""
-    values, rows, probabilities = fireballs
-    for members in range(1, 1 << rows.size):
-        together, term = -winds.astype(np.float64), np.ones(added.size)
-        for k in range(rows.size):
-            if members >> k & 1:
-                together *= -probabilities[k]
-                term *= values[rows[k]]
-        weight = together.sum()
-        for point in range(added.size):
-            added[point] += weight * term[point]
-    np.minimum(added, 1.0, added)
+def _expand(fireballs: _Fireballs, winds: Float32s, terms: Float64s, added: Float64s) -> None:
+    """Add the harm where only fireballs reach: their product is multiplied out, over all winds.
+
+    `terms` has a row for each set of them. Its last column is taken for the set's weight.
+    """
+    (values, rows, probabilities), batch = fireballs, terms.shape[1] - 1
+    for members in range(terms.shape[0]):
+        terms[members, batch] = 0.0
+        for wind in range(winds.size):
+            together = -np.float64(winds[wind])
+            for k in range(rows.size):
+                together *= -probabilities[k, wind] if members >> k & 1 else 1.0
+            terms[members, batch] += together
+    for i in range(batch):
+        terms[0, i] = 1.0
+    for begin in range(0, added.size, batch):
+        sums, highest = added[begin : begin + batch], 0
+        for members in range(1, terms.shape[0]):
+            highest += members >> highest + 1
+            fewer, term = terms[members - (1 << highest)], terms[members]
+            harm, weight = values[rows[highest]][begin:], term[batch]
+            for i in range(sums.size):
+                term[i] = fewer[i] * harm[i]
+                sums[i] += weight * term[i]
+        for i in range(sums.size):
+            sums[i] = sums[i] if sums[i] < 1 else 1.0
 
 
 @summing_kernel
 def _over_winds(
-    points: Int64s,
+    chosen: Bools,
     either: Float32s,
     winds: Float32s,
     fireballs: _Fireballs,
-    own: _PrimaryHarm,
+    own: PrimaryHarm,
+    own_column: NDArray[np.int32],
+    unharmed: Float32s,
     added: Float64s,
 ) -> None:
-    """Set what is added to the primary's own harm at these points, and leave `either` cleared."""
+    """Set what is added to the primary's own harm at some points, and leave `either` cleared."""
     values, rows, probabilities = fireballs
-    own_harm, own_column, row_of_weather = own
-    for point in points:
+    for point in range(chosen.size):
+        if not chosen[point]:
+            continue
+        harm, column = either[point], own_column[point]
         for k in range(rows.size):
             value = values[rows[k], point]
             for wind in range(winds.size):
-                harm = probabilities[k, wind] * value
-                either[point, wind] += (np.float32(1) - either[point, wind]) * harm
-        column, total, most = own_column[point], 0.0, 1.0
-        if column < 0:
+                harm[wind] += (ONE - harm[wind]) * probabilities[k, wind] * value
+        if column >= 0:
             for wind in range(winds.size):
-                total += np.float64(winds[wind] * either[point, wind])
-        else:
-            most = 0.0
-            for wind in range(winds.size):
-                unharmed = winds[wind] * (np.float32(1) - own_harm[row_of_weather[wind], column])
-                total += np.float64(unharmed * either[point, wind])
-                most += np.float64(unharmed)
-        # A sampled probability can stray just over one.
-        added[point] = min(total, most)
+                row = np.uint64(own.row_of_weather[wind])
+                unharmed[wind] = winds[wind] * (ONE - own.by_row[row, np.uint64(column)])
+        total = most = ZERO
         for wind in range(winds.size):
-            either[point, wind] = 0
+            weight = unharmed[wind] if column >= 0 else winds[wind]
+            total, most, harm[wind] = total + weight * harm[wind], most + weight, ZERO
+        # A sampled probability can stray just over one.
+        added[point] = lesser(total, most)

@@ -176,7 +176,7 @@ def fields_at_places(
 def _tile_fields(compute: Compute, effect_zones: EffectZones, grid: Grid, tile: Tile) -> Fields:
     x, y = np.meshgrid(*grid.axes(*grid.window(tile)))
     layers: Fields = {}
-    for name, values in compute(effect_zones, x.ravel(), y.ravel()).items():
+    for name, values in compute(effect_zones, x.ravel(), y.ravel(), is_map=True).items():
         named = (
             {name: values} if values.ndim == 1 else {(name, k): row for k, row in enumerate(values)}
         )

@@ -9,6 +9,7 @@ from functools import cache
 
 from gisrisk.hazards.event_trees.scenario import Scenario, StatedJet
 from gisrisk.hazards.hazard import Hazard
+from gisrisk.physics.jit import lazy
 from gisrisk.site.assets import Tank
 from gisrisk.site.barriers import HeatShare, heat_shares
 
@@ -35,7 +36,7 @@ class PrimaryEvent:
     key: int
     parts: list[tuple[Scenario, float]] = field(default_factory=list)
 
-    @property
+    @lazy
     def per_year(self) -> float:
         return sum(per_year for _, per_year in self.parts)
 

@@ -13,16 +13,13 @@ from numpy.typing import NDArray
 
 from gisrisk.hazards.hazard import NEGLIGIBLE_LETHALITY
 from gisrisk.physics.jit import Bools, Float32s, Float64s, Int64s, kernel, summing_kernel
+from gisrisk.physics.simd import ZERO, f32
 from gisrisk.risk.contributions import EffectAtPoints, EffectZones, Points
 from gisrisk.risk.domino.escalation import Outcomes
+from gisrisk.risk.fn_steps import STEPS, FnCurve, curve_of, in_steps, together, with_fire
 from gisrisk.risk.grid import TILE, Grid, Raster, Tile
 from gisrisk.risk.knock_on import FollowingFires, by_bund
 from gisrisk.risk.population import PopulationPoints, population_points
-
-# Events within 2.3 % of each other's size are one step of the curve, at their mean size.
-_STEPS_A_DECADE = 100
-_SMALLEST_STEP = 0.01
-_STEPS = 10 * _STEPS_A_DECADE
 
 
 class _LethalPoints(NamedTuple):
@@ -48,50 +45,13 @@ class _Events(NamedTuple):
     probability: Float64s
 
 
-class _Sizes(NamedTuple):
-    """How likely each number of deaths is, with none among them."""
-
-    probability: Float64s
-    deaths: Float64s
-
-    @property
-    def mean(self) -> float:
-        return float(self.probability @ self.deaths)
-
-    def by_step(self) -> tuple[NDArray, NDArray]:
-        """The probability and the expected deaths in each step. The first is that of none."""
-        decades = np.log10(np.maximum(self.deaths / _SMALLEST_STEP, 1))
-        steps = np.minimum(np.round(decades * _STEPS_A_DECADE).astype(int) + 1, _STEPS - 1)
-        steps[self.deaths <= 0] = 0
-        weights = self.probability, self.probability * self.deaths
-        return np.bincount(steps, weights[0], _STEPS), np.bincount(steps, weights[1], _STEPS)
-
-    def in_steps(self) -> _Sizes:
-        probability, deaths = self.by_step()
-        used = probability > 0
-        return _Sizes(probability[used], deaths[used] / probability[used])
-
-    def with_more(self, more: _Sizes, people: float) -> _Sizes:
-        """These deaths together with `more`, which were counted among its mean survivors.
-
-        Where these are many, fewer are left to die, so that no event kills more than are there.
-        """
-        if not more.deaths.any():
-            return self._replace(probability=self.probability * more.probability.sum())
-        own, more = self.in_steps(), more.in_steps()
-        left = np.maximum(people - own.deaths, 0)
-        left /= max(own.probability @ left / own.probability.sum(), 1e-300)
-        deaths = own.deaths[:, None] + left[:, None] * more.deaths
-        return _Sizes(np.outer(own.probability, more.probability).ravel(), deaths.ravel())
-
-
 class _Toll(NamedTuple):
-    """An event's `sizes` in each count, and the probability of death by shelter and point.
+    """An event's sizes, as `fn_steps` has them, and the probability of death by shelter and point.
 
     The probabilities of a count sum to that of its period, day or night.
     """
 
-    sizes: list[_Sizes]
+    steps: Float64s
     harm: Float64s
 
 
@@ -120,10 +80,11 @@ class Casualties:
                 self._fireballs[number] = _LethalPoints(points, lethality)
             else:
                 roofs[number] = _LethalPoints(points, lethality[hazard.row_of_weather])
-        self._harmful_tanks = [*roofs, *self._fireballs]
-        self.harmful_primaries = self.points.harmful_primaries(
-            [*self._harmful_tanks, *self._spills]
-        )
+        self._is_harmful = np.isin(np.arange(tanks), [*roofs, *self._fireballs])
+        self._fireball_column = np.full(tanks, -1)
+        self._fireball_column[list(self._fireballs)] = np.arange(len(self._fireballs))
+        harmful = [*roofs, *self._fireballs, *self._spills]
+        self.harmful_primaries = self.points.harmful_primaries(harmful)
         sizes = np.zeros(tanks, np.int64)
         sizes[list(roofs)] = [each.points.size for each in roofs.values()]
         nothing = np.empty((self._model.conditions.probability.size, 2, 0), np.float32)
@@ -159,14 +120,12 @@ class Casualties:
         by_day = np.nan_to_num(
             cases.day_share[case], nan=self._model.study.settings.societal.day_share
         )
-        periods = [events.probability * by_day, events.probability * (1 - by_day)] * 2
-        return self._with_spills(
-            number, _Toll(list(map(_Sizes, periods, deaths.T)), harm), occupants
-        )
+        periods = np.array([events.probability * by_day, events.probability * (1 - by_day)] * 2)
+        return self._with_spills(number, _Toll(in_steps(periods, deaths), harm), occupants)
 
     def _outcomes(self, number: int) -> Outcomes:
         primary, cascades = self._model.primary_events[number], self._model.cascades[number]
-        if any(np.isin(each.tanks, self._harmful_tanks).any() for each in cascades):
+        if any(self._is_harmful[each.tanks].any() for each in cascades):
             return self._model.domino.outcomes(primary)
         probability = primary.hazard.wind_probability
         first = np.zeros(probability.size + 1, np.int64)
@@ -175,18 +134,22 @@ class Casualties:
     def _by_fireballs(self, outcomes: Outcomes) -> Iterator[tuple[tuple[int, ...], Bools]]:
         """Each set of vessels that burst together, and the outcomes in which they do."""
         fireballs = np.array(list(self._fireballs), np.int64)
+        entries = np.flatnonzero(self._fireball_column[outcomes.members] >= 0)
+        if not entries.size:
+            yield (), np.ones(outcomes.wind.size, bool)
+            return
         burst = np.zeros((outcomes.wind.size, fireballs.size + 1), bool)
-        entries, columns = np.nonzero(outcomes.members[:, None] == fireballs)
+        columns = self._fireball_column[outcomes.members[entries]]
         burst[np.searchsorted(outcomes.first, entries, "right") - 1, columns] = True
         packed = np.packbits(burst, axis=1)
-        patterns = packed.view(f"V{packed.shape[1]}").ravel()
+        patterns = packed.view(f"V{packed.shape[1]}" if packed.shape[1] > 1 else "u1").ravel()
         _, examples, pattern_of = np.unique(patterns, return_index=True, return_inverse=True)
         for pattern, example in enumerate(examples):
             yield tuple(fireballs[burst[example, :-1]].tolist()), pattern_of == pattern
 
     def _with_spills(self, number: int, toll: _Toll, occupants: Float64s) -> _Toll:
         """Add the fires of what failed tanks spill, in each wind, as if by chance alone."""
-        sizes, harm = toll
+        (steps, harm), people = toll, occupants.sum(axis=(1, 2))
         for fires in by_bund(self._model, self._model.spills[number], self._spills):
             unharmed, probabilities, deaths = 1 - harm, [], []
             for fire, probability in fires:
@@ -195,16 +158,9 @@ class Casualties:
                 deaths.append(_spill_deaths(points, lethality, rows, unharmed, occupants, harm))
                 probabilities.append(rows)
             some = np.concatenate(probabilities)
-            odds, counts = (
-                np.append(some, max(1 - some.sum(), 0)),
-                np.vstack([*deaths, np.zeros(4)]).T,
-            )
-            people = occupants.sum(axis=(1, 2))
-            sizes = [
-                own.with_more(_Sizes(odds, more), all_)
-                for own, more, all_ in zip(sizes, counts, people, strict=True)
-            ]
-        return _Toll(sizes, harm)
+            odds = np.tile(np.append(some, max(1 - some.sum(), 0)), (4, 1))
+            steps = together(steps, in_steps(odds, np.vstack([*deaths, np.zeros(4)])), people)
+        return _Toll(steps, harm)
 
     def _lethal_points(self, effect: EffectAtPoints) -> _LethalPoints:
         if not effect.points.size:
@@ -238,21 +194,29 @@ def _spill_deaths(
     harm: Float64s,
 ) -> Float64s:
     """A fire's deaths by row and count. Its `rows` have these probabilities, and add to `harm`."""
-    deaths, at_risk = np.zeros((rows.size, occupants.shape[0])), np.empty(points.size, np.float32)
+    deaths, at_risk = np.zeros((rows.size, 4)), np.empty((5, points.size), f32)
+    first, second, third, fourth, mean = at_risk[0], at_risk[1], at_risk[2], at_risk[3], at_risk[4]
     for shelter in range(2):
-        for count in range(occupants.shape[0]):
-            for i, point in enumerate(points):
-                at_risk[i] = occupants[count, shelter, point] * unharmed[shelter, point]
-            for row in range(rows.size):
-                dying, total = lethality[row, shelter], 0.0
-                for i in range(points.size):
-                    total += dying[i] * at_risk[i]
-                deaths[row, count] += total
-        mean = np.zeros(points.size)
+        for i, point in enumerate(points):
+            mean[i] = ZERO
+            for count in range(4):
+                at_risk[count, i] = occupants[count, shelter, point] * unharmed[shelter, point]
         for row in range(rows.size):
-            dying = lethality[row, shelter]
+            dying, weight, a, b, c, d = (
+                lethality[row, shelter],
+                f32(rows[row]),
+                ZERO,
+                ZERO,
+                ZERO,
+                ZERO,
+            )
             for i in range(points.size):
-                mean[i] += rows[row] * dying[i]
+                a, b = a + dying[i] * first[i], b + dying[i] * second[i]
+                c, d = c + dying[i] * third[i], d + dying[i] * fourth[i]
+            for i in range(points.size):
+                mean[i] += weight * dying[i]
+            for count, total in enumerate((a, b, c, d)):
+                deaths[row, count] += total
         for i, point in enumerate(points):
             harm[shelter, point] += unharmed[shelter, point] * mean[i]
     return deaths
@@ -311,18 +275,6 @@ def _add_deaths(
 
 
 @dataclass(frozen=True)
-class FnCurve:
-    """`per_year[i]` is how often `deaths[i]` or more die. The area under it is the loss of life."""
-
-    deaths: NDArray[np.float64]
-    per_year: NDArray[np.float64]
-
-    @property
-    def pll_per_year(self) -> float:
-        return float((np.diff(self.deaths, prepend=0) * self.per_year).sum())
-
-
-@dataclass(frozen=True)
 class SocietalRisk:
     """`everyone` includes what is proposed. `loss_map` is deaths a year in each cell, and
     `loss_by_primary` those from each primary event."""
@@ -343,7 +295,7 @@ def societal_risk(effect_zones: EffectZones, grid: Grid) -> SocietalRisk:
     population = population_points(risk_model.study.population, settings, grid, tiles)
     periods = np.array([settings.day_share, 1 - settings.day_share])
 
-    curves = np.zeros((4, 2, _STEPS))  # by count: the frequency, and the loss, in each step
+    curves = np.zeros((4, 2, STEPS))
     by_primary, by_source = np.zeros(len(risk_model.primary_events)), defaultdict[str, float](float)
     loss_map = Raster(grid)
     if population.x.size:
@@ -358,50 +310,22 @@ def societal_risk(effect_zones: EffectZones, grid: Grid) -> SocietalRisk:
         fire_harms, fire_sizes = (FollowingFires(list(primaries.values())) for _ in range(2))
         for number, primary in primaries.items():
             already, after = fire_harms.harm_after(primary), fire_sizes.harm_after(primary)
-            sizes, harm = casualties.toll(number, already)
-            by_primary[number] = primary.per_year * (sizes[0].mean + sizes[1].mean)
+            steps, harm = casualties.toll(number, already)
+            by_primary[number] = primary.per_year * steps[:2, 1].sum()
             by_source[primary.source] += by_primary[number]
             expected = (present * harm * (1 if already is None else 1 - already)).sum(axis=0)
             # A cloud may favour the night, which the map shows only in its total.
             loss_per_year += by_primary[number] * expected / (expected.sum() or 1)
-            if after is None:
-                steps = np.array([each.by_step() for each in sizes])
-            else:
-                steps = _with_fire(sizes, after, np.tile(periods, 2), casualties.people)
+            if after is not None:
+                steps = with_fire(steps, after, np.tile(periods, 2), casualties.people)
             curves += primary.per_year * steps
             if fire_harms.wants(primary):
                 fire_harms.add(primary, harm)
                 fire_sizes.add(primary, steps)
         _fill(loss_map, population, loss_per_year)
     ranked = dict(sorted(by_source.items(), key=lambda item: -item[1]))
-    everyone, existing = _curve(*curves[:2].sum(axis=0)), _curve(*curves[2:].sum(axis=0))
+    everyone, existing = (curve_of(*each.sum(axis=0)) for each in (curves[:2], curves[2:]))
     return SocietalRisk(everyone, existing, loss_map, by_primary, ranked)
-
-
-def _with_fire(
-    cloud: list[_Sizes], fire: Float64s, periods: Float64s, people: Float64s
-) -> Float64s:
-    """The steps of a cloud and its fire as one event, less those of the fire, which is counted."""
-    steps = []
-    for more, (probability, deaths), period, all_ in zip(cloud, fire, periods, people, strict=True):
-        used = probability > 0
-        sizes = np.append(deaths[used] / probability[used], 0)
-        given = probability[used] / max(period, 1e-300)
-        burning = _Sizes(np.append(given, max(1 - given.sum(), 0)), sizes)
-        steps.append(burning.with_more(more, all_).by_step())
-    return np.array(steps) - fire
-
-
-def _curve(frequencies: NDArray, loss: NDArray) -> FnCurve:
-    # Taking a fire out of the curve again leaves rounding errors behind.
-    sizes = loss / np.maximum(frequencies, 1e-300)
-    nominal = _SMALLEST_STEP * 10 ** ((np.arange(_STEPS) - 1) / _STEPS_A_DECADE)
-    steps = (
-        (loss > 0)
-        & (frequencies > 0)
-        & ((np.abs(sizes / nominal - 1) < 0.02) | (nominal == _SMALLEST_STEP))
-    )
-    return FnCurve(sizes[steps], np.cumsum(frequencies[steps][::-1])[::-1])
 
 
 def _fill(raster: Raster, population: PopulationPoints, loss_per_year: NDArray) -> None:

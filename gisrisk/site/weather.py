@@ -19,7 +19,7 @@ BY_SPEED_ALONE = (
     "E below 5 m/s, and else D"
 )
 BY_SPEED_AND_PERIOD = f"{BY_SPEED_ALONE}; by day it is D"
-_CALM_DIRECTIONS = 36
+CALM_DIRECTIONS = 36
 
 
 def most_stable_class(speed_m_s: float) -> str:
@@ -104,7 +104,7 @@ class WindRose:
         """The rose with each calm shared among all directions, since a drift may go any way."""
         cases: list[WeatherCase] = []
         for case in self.cases:
-            turns = _CALM_DIRECTIONS if case.speed_m_s < CALM_BELOW_M_S else 1
+            turns = CALM_DIRECTIONS if case.speed_m_s < CALM_BELOW_M_S else 1
             first_deg, share = case.from_deg * (turns == 1), case.probability / turns
             cases += [
                 replace(case, from_deg=first_deg + 360 * turn / turns, probability=share)

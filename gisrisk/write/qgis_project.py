@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -18,11 +18,10 @@ from geopandas import GeoDataFrame
 from pyproj import CRS
 from rasterio.enums import ColorInterp
 
-from gisrisk.risk.model import RiskModel
 from gisrisk.site.criteria import ACCEPTABLE
 from gisrisk.site.study import Study
 from gisrisk.version import VERSION
-from gisrisk.write.clouds import cloud_reaches
+from gisrisk.write.clouds import CloudReach
 from gisrisk.write.qgis_styles import (
     BESIDE,
     LINE,
@@ -69,15 +68,15 @@ def write_plant(folder: Path, study: Study) -> None:
     write_geopackage(folder / "plant.gpkg", _plant(study), "Unknown")
 
 
-def write_clouds(folder: Path, risk_model: RiskModel) -> None:
+def write_clouds(folder: Path, reaches: Iterable[CloudReach], crs: CRS) -> None:
     rows = [
         (_STILL if in_still_air else _DRIFTING, source, distance_m, area.area, area)
-        for source, in_still_air, distance_m, area in cloud_reaches(risk_model.scenarios)
+        for source, in_still_air, distance_m, area in reaches
         if area.area
     ]
     if rows:
         columns = ["zone", "source", "distance_m", "area_m2", "geometry"]
-        frame = GeoDataFrame(rows, columns=columns, crs=risk_model.study.crs)
+        frame = GeoDataFrame(rows, columns=columns, crs=crs)
         write_geopackage(folder / "clouds.gpkg", frame, "MultiPolygon")
         rules = [
             (equals("zone", _DRIFTING), _DRIFTING, fill("#e3f1f8", "#0b6fa4", 0.4)),

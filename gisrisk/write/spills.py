@@ -80,7 +80,7 @@ def write_spills(folder: Path, spills: GeoDataFrame) -> None:
 def add_spills(canvas: Canvas, spills: GeoDataFrame) -> None:
     """They would hide the risk under them, so they start off."""
     shapes = []
-    for row in spills.itertuples():
+    for row in sorted(spills.itertuples(), key=lambda row: [*_LOOKS].index(row.kind)):
         told = {
             "Fires a year": scientific(row.per_year),
             "Volume on open ground": f"{row.volume_m3:,.0f} m³",

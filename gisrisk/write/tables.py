@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyproj
 import rasterio
@@ -29,6 +30,9 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     for name, column in table.items():
         if name in ("x", "y") or str(name).endswith(("_x", "_y")):
             table[name] = column.map("{:.2f}".format)
+        elif column.dtype == np.float64:
+            # Four times as quick as pandas, which tells on a port's half million pairs of tanks.
+            table[name] = ["" if each != each else f"{each:.8g}" for each in column.tolist()]
         elif not pd.api.types.is_numeric_dtype(column):
             risky = {
                 each

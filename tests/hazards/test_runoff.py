@@ -12,6 +12,7 @@ import shapely
 import gisrisk
 from gisrisk.hazards.cloud import StillAirFire
 from gisrisk.hazards.conditions import Conditions
+from gisrisk.hazards.flux_table import Copies
 from gisrisk.hazards.hazard import FLUX, IN_FLAME, OVERPRESSURE, Receivers
 from gisrisk.hazards.low_ground import low_ground
 from gisrisk.hazards.pool import PoolFire
@@ -220,11 +221,12 @@ def test_a_tabled_flame_gives_the_flux_of_the_flame(flame, radius_m):
     conditions, rng = Conditions(site.settings, site.wind), np.random.default_rng(0)
     fire = PoolFire(conditions, Footprint(0, 0, 0, radius_m), site.tanks[0].fuel)
     at = rng.uniform(-1, 1, (3, 4000)) * fire.reach_m(FLUX, 3)
-    at[2] = np.where(np.arange(4000) % 2, 1.0, rng.uniform(0, 30, 4000))
+    at[2] = np.where(np.arange(4000) % 2, 1.0, rng.uniform(-20, 30, 4000))
     exact = fire.radiation(*at)
     tabled = Radiation(np.zeros_like(exact.flux_kw_m2), np.zeros_like(exact.engulfed))
-    rows = np.arange(len(exact.engulfed))
-    fire.flux_table(0.5).add_to(tabled, rows, fire.brightest_kw_m2, np.arange(4000), at)
+    fire.flux_table(0.5, 12, 1.0).add_to(
+        tabled, Copies(np.zeros((1, 4)), *at, *np.zeros((2, 4000)))
+    )
     assert (tabled.engulfed != exact.engulfed).mean() < 1e-3
     felt = (exact.flux_kw_m2 > 1) & (exact.flux_kw_m2 < 35) & ~exact.engulfed
     ratios = tabled.flux_kw_m2[felt] / exact.flux_kw_m2[felt]
@@ -341,6 +343,13 @@ def test_noise_keeps_the_pool_of_level_ground():
 def test_an_overflow_that_may_leave_by_any_side_is_reported():
     found = diagnostics_of(RiskModel(shaped(depot(), lambda x, y: 5e-4 * x)))
     assert any("any side" in each.message for each in found)
+
+
+def test_a_wave_floods_both_sides_of_a_saddle():
+    bund = shapely.box(-25, -25, 25, 25), {"id": "B", "height_m": 1.5}
+    site = fire_study(tank("T", diameter_m=30, height_m=15), bunds=[bund])
+    ridge = shaped(site, lambda x, y: 0.015 * x - 0.05 * np.maximum(abs(x) - 20, 0))
+    assert (field_at(ridge, (200, 0), (-200, 0)) > 1e-7).all()
 
 
 def test_centimetres_do_not_decide_which_side_of_a_ridge_is_flooded():

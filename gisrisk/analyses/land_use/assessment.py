@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +22,19 @@ from gisrisk.analyses.land_use.verdicts import (
     receptor_verdicts,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.jit import in_threads
+from gisrisk.physics.jit import in_threads, meanwhile
 from gisrisk.risk.assumptions import diagnostics_of, sampling_doubts
 from gisrisk.risk.contours import risk_contours, trace
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.escalation_frequencies import Chain, EscalationFrequencies, likeliest_chains
-from gisrisk.risk.fields import risk_at
+from gisrisk.risk.fields import individual_risk_at
 from gisrisk.risk.mapping import (
     Maps,
     Progress,
     Runner,
     check_map_size,
     fields_at_places,
+    grid_of,
     map_risk,
     no_progress,
 )
@@ -41,6 +43,8 @@ from gisrisk.risk.societal import SocietalRisk, societal_risk
 from gisrisk.risk.tables import asset_table, bleve_table, boilover_zones, scenario_table
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.study import Study
+from gisrisk.write.clouds import CloudReach, cloud_reaches
+from gisrisk.write.spills import spill_outlines
 
 PLACES_A_CONTOUR = 40
 _SIDE = 8
@@ -68,7 +72,9 @@ def contour_shifts(
     corners = np.round(shapely.get_coordinates(points) / fine_m)
     axes = (corners[:, :, None] + np.arange(_SIDE) - _SIDE / 2 + 0.5) * fine_m
     x, y = np.broadcast_arrays(axes[:, 0, None, :], axes[:, 1, :, None])
-    risk = fields_at_places(effect_zones, x.ravel(), y.ravel(), risk_at)["individual_risk"]
+    risk = fields_at_places(effect_zones, x.ravel(), y.ravel(), individual_risk_at)[
+        "individual_risk"
+    ]
     patches = risk.reshape(*points.shape, _SIDE, _SIDE)
 
     looked_m, shifts = (_SIDE / 2 - 1) * fine_m, {}
@@ -111,6 +117,14 @@ class Assessment:
     def study(self) -> Study:
         return self.risk_model.study
 
+    @cached_property
+    def spills(self) -> GeoDataFrame:
+        return spill_outlines(self.risk_model)
+
+    @cached_property
+    def clouds(self) -> list[CloudReach]:
+        return cloud_reaches(self.risk_model.scenarios)
+
 
 def assess(
     risk_model: RiskModel, progress: Progress = no_progress, runner: Runner = in_threads
@@ -119,10 +133,25 @@ def assess(
     check_map_size(risk_model)
     progress("Escalation", 0, 1)
     effect_zones = EffectZones(risk_model, endpoints_of(study))
-    escalations = EscalationFrequencies(risk_model)
-    maps = map_risk(effect_zones, progress=progress, runner=runner)
-    progress("Contours and verdicts", 0, 1)
-    zones, receptors = planning_zones(study, maps), receptor_verdicts(effect_zones)
+    grid, escalations = grid_of(effect_zones), EscalationFrequencies(risk_model)
+    # Most of this work holds Python's lock, which the map's kernels leave free.
+    with meanwhile(
+        lambda: (
+            societal_risk(effect_zones, grid) if study.population else None,
+            receptor_verdicts(effect_zones),
+            boundary_risk(effect_zones),
+            scenario_table(risk_model),
+            asset_table(risk_model, escalations),
+            likeliest_chains(risk_model),
+        )
+    ) as tables:
+        maps = map_risk(effect_zones, grid, progress, runner)
+        progress("Contours and verdicts", 0, 1)
+        zones, contours = (
+            planning_zones(study, maps),
+            risk_contours(maps.rasters["individual_risk"]),
+        )
+        societal, receptors, boundary, scenarios, assets, chains = tables()
     receptors.insert(receptors.shape[1] - 1, "margin_m", margins_m(effect_zones, receptors, zones))
     return Assessment(
         effect_zones=effect_zones,
@@ -132,17 +161,17 @@ def assess(
             *land_use_diagnostics(risk_model),
         ),
         maps=maps,
-        contours=risk_contours(maps.rasters["individual_risk"]),
-        scenarios=scenario_table(risk_model),
-        assets=asset_table(risk_model, escalations),
+        contours=contours,
+        scenarios=scenarios,
+        assets=assets,
         bleves=bleve_table(risk_model, escalations),
         pairs=escalations.pairs,
-        chains=likeliest_chains(risk_model),
+        chains=chains,
         zones=zones,
         boilover_zones=boilover_zones(risk_model, risk_model.boilovers),
         receptors=receptors,
-        boundary=boundary_risk(effect_zones),
-        societal=societal_risk(effect_zones, maps.grid) if study.population else None,
+        boundary=boundary,
+        societal=societal,
     )
 
 

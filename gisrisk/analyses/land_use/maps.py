@@ -25,12 +25,11 @@ from gisrisk.write.boilover import add_boilover_zones, draw_boilover_zones
 from gisrisk.write.clouds import (
     add_clouds,
     add_congestion,
-    cloud_reaches,
     draw_clouds,
     draw_congestion,
 )
 from gisrisk.write.report.plan import SitePlan
-from gisrisk.write.spills import add_spills, draw_relief, draw_spills, spill_outlines
+from gisrisk.write.spills import add_spills, draw_relief, draw_spills
 from gisrisk.write.styles import (
     COOL,
     EXCEEDANCE,
@@ -119,8 +118,8 @@ def write_risk_map(assessment: Assessment, path: Path, still: str = "") -> None:
     _add_zones(canvas, assessment)
     add_contours(canvas, assessment.contours, cell_m)
     add_boilover_zones(canvas, assessment.boilover_zones)
-    add_clouds(canvas, cloud_reaches(assessment.risk_model.scenarios))
-    add_spills(canvas, spill_outlines(assessment.risk_model))
+    add_clouds(canvas, assessment.clouds)
+    add_spills(canvas, assessment.spills)
     add_congestion(canvas, study.congestion)
     add_plant(canvas, study, _details(assessment))
     _add_receptors(canvas, assessment)
@@ -258,7 +257,7 @@ def boilover_map(assessment: Assessment) -> Figure | None:
 
 
 def cloud_map(assessment: Assessment) -> Figure | None:
-    if not (reaches := cloud_reaches(assessment.risk_model.scenarios)):
+    if not (reaches := assessment.clouds):
         return None
     reached = shapely.GeometryCollection([each.area for each in reaches])
     plan = SitePlan(assessment.study, _view_with_receptors(assessment, reached), 4.7)
@@ -270,7 +269,7 @@ def cloud_map(assessment: Assessment) -> Figure | None:
 
 
 def spill_map(assessment: Assessment) -> Figure | None:
-    if not len(spills := spill_outlines(assessment.risk_model)):
+    if not len(spills := assessment.spills):
         return None
     plan = SitePlan(assessment.study, _view_with_receptors(assessment, spills.union_all()), 4.7)
     draw_relief(plan)

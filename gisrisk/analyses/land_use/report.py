@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -60,11 +60,14 @@ _NEAREST_PASSES = 10
 def write_report(
     assessment: Assessment,
     summary: dict[str, Any],
-    shifts: Mapping[float, Shift],
+    shifts: Callable[[], Mapping[float, Shift]],
     path: Path,
     risk_picture: str = "",
 ) -> None:
-    """`risk_picture` is the map of individual risk as a data URL, if it is already drawn."""
+    """`risk_picture` is the map of individual risk as a data URL, if it is already drawn.
+
+    `shifts` is called last, since they may still be being computed.
+    """
     study = assessment.study
     escalates = bool(len(assessment.pairs))
     causes, societal = _causes_at_worst_places(assessment), assessment.societal
@@ -97,7 +100,7 @@ def write_report(
         figures={name: figure and data_url(figure) for name, figure in figures.items()}
         | {"risk": risk_picture or data_url(risk_map(assessment))},
         tables=tables_of(assessment, summary, causes),
-        shifts=shifts,
+        shifts=shifts(),
         measures=assessment.risk_model.measures,
         places_a_contour=PLACES_A_CONTOUR,
     )

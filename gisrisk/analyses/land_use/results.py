@@ -19,7 +19,7 @@ from pyproj import CRS
 
 from gisrisk.analyses.arguments import choice, several, study_of
 from gisrisk.analyses.explain import explain
-from gisrisk.analyses.land_use.assessment import Assessment, assess, contour_shifts
+from gisrisk.analyses.land_use.assessment import Assessment, Shift, assess, contour_shifts
 from gisrisk.analyses.land_use.charts import fn_chart
 from gisrisk.analyses.land_use.maps import (
     map_notes,
@@ -38,6 +38,7 @@ from gisrisk.analyses.land_use.summary import (
 )
 from gisrisk.analyses.result import Result, axes_or_new
 from gisrisk.analyses.stations.response import risk_model_of
+from gisrisk.physics.jit import meanwhile
 from gisrisk.risk.escalation_frequencies import PAIR_COLUMNS
 from gisrisk.risk.mapping import Progress, no_progress, runner_for
 from gisrisk.risk.societal import SocietalRisk
@@ -49,7 +50,7 @@ from gisrisk.write.qgis_project import write_clouds, write_plant, write_project
 from gisrisk.write.qgis_styles import write_polygon_style
 from gisrisk.write.rasters import write_raster
 from gisrisk.write.report.page import data_url
-from gisrisk.write.spills import spill_outlines, write_spills
+from gisrisk.write.spills import write_spills
 from gisrisk.write.styles import hectares
 from gisrisk.write.tables import write_csv, write_json
 from gisrisk.write.text import as_lines
@@ -199,18 +200,24 @@ class Results(Result):
     ) -> None:
         assessment, cell_m = self._assessment, self._assessment.maps.grid.cell_m
         progress("Writing rasters and tables", 0, 1)
-        write_numbers(assessment, folder, exports)
-        _write_study(assessment.study, folder)
-        progress("Drawing the map and the report", 0, 1)
-        still = data_url(risk_map(assessment))
-        write_risk_map(assessment, folder / "map.html", still)
+
+        def rasters_and_shifts() -> dict[float, Shift]:
+            _write_rasters(assessment, folder)
+            return contour_shifts(assessment.effect_zones, assessment.contours, cell_m)
+
+        with meanwhile(rasters_and_shifts) as shifts:
+            _write_layers_and_tables(assessment, folder, exports)
+            _write_study(assessment.study, folder)
+            progress("Drawing the map and the report", 0, 1)
+            still = data_url(risk_map(assessment))
+            write_risk_map(assessment, folder / "map.html", still)
+            summary = self._summary()
+            write_report(assessment, summary, shifts, folder / "report.html", still)
+            added: dict[str, Any] = {"contour_shift_with_half_cell": shifts_summary(shifts())}
         reached = [*assessment.contours.values(), *assessment.boilover_zones.geometry]
-        notes = map_notes(assessment)
-        write_project(folder, assessment.study, assessment.receptors, reached, notes)
-        shifts = contour_shifts(assessment.effect_zones, assessment.contours, cell_m)
-        added: dict[str, Any] = {"contour_shift_with_half_cell": shifts_summary(shifts)}
-        summary = self._summary()
-        write_report(assessment, summary | added, shifts, folder / "report.html", still)
+        write_project(
+            folder, assessment.study, assessment.receptors, reached, map_notes(assessment)
+        )
         added["output_hashes"] = {
             name: digest
             for name, digest in hashes_in(folder).items()
@@ -222,9 +229,19 @@ class Results(Result):
 
 def write_numbers(assessment: Assessment, folder: Path, exports: Collection[str] = ()) -> None:
     """Write the rasters, contours and tables, which are what `verify` compares."""
-    study = assessment.study
+    _write_rasters(assessment, folder)
+    _write_layers_and_tables(assessment, folder, exports)
+
+
+def _write_rasters(assessment: Assessment, folder: Path) -> None:
     for name, (raster, scale) in mapped_rasters(assessment).items():
-        write_raster(folder / f"{name}.tif", raster, study.crs, scale)
+        write_raster(folder / f"{name}.tif", raster, assessment.study.crs, scale)
+
+
+def _write_layers_and_tables(
+    assessment: Assessment, folder: Path, exports: Collection[str]
+) -> None:
+    study = assessment.study
     write_contours(folder, contour_frame(assessment.contours, study.crs), exports)
     if len(zones := assessment.zones[~assessment.zones.is_empty]):
         write_geopackage(folder / "planning_zones.gpkg", zones, "MultiPolygon")
@@ -233,9 +250,9 @@ def write_numbers(assessment: Assessment, folder: Path, exports: Collection[str]
     if len(assessment.receptors):
         write_geopackage(folder / "receptors.gpkg", assessment.receptors)
     write_plant(folder, study)
-    write_clouds(folder, assessment.risk_model)
+    write_clouds(folder, assessment.clouds, study.crs)
     write_boilover_zones(folder, assessment.boilover_zones)
-    write_spills(folder, spill_outlines(assessment.risk_model))
+    write_spills(folder, assessment.spills)
 
     chains = [(c.source, " > ".join(c.tanks), len(c.tanks), c.per_year) for c in assessment.chains]
     tables = {

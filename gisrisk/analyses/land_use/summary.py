@@ -14,7 +14,7 @@ from gisrisk.analyses.land_use.assessment import Assessment, Shift
 from gisrisk.analyses.land_use.verdicts import fn_ratio
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.risk.assumptions import not_computed
-from gisrisk.risk.societal import FnCurve
+from gisrisk.risk.fn_steps import FnCurve
 from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT, UNACCEPTABLE
 from gisrisk.site.study import rules_of
 from gisrisk.write.styles import (

@@ -17,11 +17,11 @@ from gisrisk.hazards.hazard import FLUX
 from gisrisk.risk.contours import area_at_or_above, reaches_level
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.endpoints import DEATH, Endpoint, dose_scale
-from gisrisk.risk.fields import fields_at, frequency_of, risk_at, severity_of
+from gisrisk.risk.fields import fields_at, frequency_of, individual_risk_at, risk_at, severity_of
+from gisrisk.risk.fn_steps import FnCurve
 from gisrisk.risk.mapping import Maps, fields_at_places
 from gisrisk.risk.model import RiskModel
 from gisrisk.risk.screening import describe_screens, left_out_at
-from gisrisk.risk.societal import FnCurve
 from gisrisk.risk.tables import boilover_zones
 from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT, UNACCEPTABLE, Criteria, FnLine, Rule
 from gisrisk.site.diagnostics import Diagnostic, Diagnostics
@@ -249,7 +249,7 @@ def boundary_risk(effect_zones: EffectZones) -> BoundaryRisk | None:
     step_m = max(_BOUNDARY_SPACING_M, fence.length / _MOST_BOUNDARY_POINTS)
     along_m = np.arange(0, fence.length, step_m)
     x, y = np.ascontiguousarray(shapely.get_coordinates(fence.interpolate(along_m)).T)
-    risk = fields_at_places(effect_zones, x, y, risk_at)["individual_risk"]
+    risk = fields_at_places(effect_zones, x, y, individual_risk_at)["individual_risk"]
     profile = pd.DataFrame({"along_m": along_m, "x": x, "y": y, "individual_risk_per_year": risk})
 
     rules = [rule for rule in rules_of(study) if rule.at_boundary]

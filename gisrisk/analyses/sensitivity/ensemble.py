@@ -40,7 +40,11 @@ _VALUES_AT_ONCE = 1 << 22
 
 
 def per_year_by_kind(
-    effect_zones: EffectZones, x: NDArray, y: NDArray, height_m: NDArray | None = None
+    effect_zones: EffectZones,
+    x: NDArray,
+    y: NDArray,
+    height_m: NDArray | None = None,
+    is_map: bool = False,
 ) -> NDArray[np.float64]:
     """Frequencies by endpoint, kind and point.
 
@@ -48,7 +52,9 @@ def per_year_by_kind(
     """
     kinds = hazard_kinds()
     total = np.zeros((len(effect_zones.endpoints), len(kinds), x.size))
-    for kind, part in Points(effect_zones, x, y, height_m).contributions(_frequency_by_kind):
+    for kind, part in Points(effect_zones, x, y, height_m, is_map).contributions(
+        _frequency_by_kind
+    ):
         total[:, kinds.index(kind)] += part.per_year
     return total
 
@@ -211,7 +217,7 @@ class Ensemble:
         grid, tiles = lattice(self._cell_m), {}
         for tile in harmed_tiles(effect_zones, self._cell_m)[task.part :: task.parts]:
             x, y = np.meshgrid(*grid.axes(*grid.window(tile)))
-            (risk,) = per_year_by_kind(effect_zones, x.ravel(), y.ravel())
+            (risk,) = per_year_by_kind(effect_zones, x.ravel(), y.ravel(), is_map=True)
             if risk.any():
                 tiles[tile] = packed(risk)
         risks = (

@@ -159,7 +159,7 @@ def add_bund_fires(
             wider = conditions.shared(joined, wider, flood)
         depth_m = frequencies.overflow_depth_m
         over_m3 = max(wave.area_m2 - whole.footprint.area_m2, escaped_m2) * depth_m
-        outflow = Outflow(over_m3, tank.volume_m3 / SUDDEN_LOSS_S, depth_m)
+        outflow = Outflow(over_m3, tank.volume_m3 / SUDDEN_LOSS_S, depth_m, is_wave=True)
         fire = ground.fire(
             BundFire, conditions, fuel, at_least(wider), outflow, whole, at_least(wave)
         )

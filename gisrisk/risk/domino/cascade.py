@@ -11,17 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gisrisk.physics.jit import Float64s, Int64s, Records, inlined, kernel, leaf
+from gisrisk.physics.jit import Float64s, Int64s, Records, inlined_leaf, kernel, leaf
 from gisrisk.risk.domino.network import (
     NEGLIGIBLE,
     Load,
     PrimaryLoad,
+    RecordedOutcomes,
     Tally,
     TankNetwork,
     add_load,
     empty_load,
     empty_tally,
     fails,
+    fails_at_least,
+    heat_combinations,
     record_outcome,
     slot_of,
     start_load,
@@ -34,15 +37,7 @@ _LARGEST_ENUMERATED = 14
 _SCORED_BY_HAZARD = 0.05
 # What one probability of failing costs, in units of one term of the enumeration.
 _PROBIT_COST = 12
-
-
-class RecordedOutcomes(NamedTuple):
-    """Each way that a cascade ended. Outcome i has members[ends[i - 1]:ends[i]] burning."""
-
-    weights: Float64s  # its probability, given its wind
-    winds: Int64s
-    ends: Int64s
-    members: Int64s
+_TERMS = np.array([3.0**n + _PROBIT_COST * n * 2.0**n for n in range(_LARGEST_ENUMERATED + 1)])
 
 
 class CascadeResult(NamedTuple):
@@ -60,11 +55,71 @@ class _Sampling(NamedTuple):
     """Working arrays as long as the site has tanks, which all of a cascade's samples share."""
 
     first_step: Float64s  # by tank, the probability of failing under the primary event alone
-    queue: Int64s  # the tanks that have failed, in order
     withstood: Float64s  # by vessel, the highest probability that it was scored for in this sample
     score: Float64s  # by vessel, in this sample
     later: Float64s  # by slot, the failures after the first step, summed over samples
     squares: Float64s  # and the sum of their squares
+    any_from: Float64s  # the probability that any of `exposed` fails, from this one on
+    exposed: Int64s  # the tanks that can fail in the first step
+    queue: Int64s  # the tanks that have failed, in order
+
+
+class _Enumeration(NamedTuple):
+    """Working arrays for a cluster. A set of its tanks is a number whose bits are the members."""
+
+    links: Float64s  # (2, tanks + 1, tanks): flux and `spared`, from the primary and each tank
+    loads: Float64s  # (2, sets, tanks): the same, from all of a set
+    sets: Float64s  # (4, sets): see `_add_sets`
+    shares: Float64s  # of each tank's heat
+    members: Int64s
+
+
+class _Effort(NamedTuple):
+    """`samples` are shared among the winds by their probability, and each gets the `fewest`.
+
+    A cluster is sampled if its enumeration would take more `terms`.
+    """
+
+    samples: int
+    fewest: int
+    terms: float
+    seed: int
+
+
+def cascade(
+    network: TankNetwork,
+    primary: PrimaryLoad,
+    heat_shares: Records[HeatShare],
+    wind_probability: Float64s,
+    effort: tuple[int, int, float, int],
+    record: bool,
+) -> CascadeResult:
+    """Find the tanks that one primary event goes on to fail, in every wind.
+
+    `heat_shares` are what barriers leave of its heat, `effort` has the fields of `_Effort`, and
+    `record` says whether to list each outcome.
+    """
+    size, winds = network.first.size - 1, wind_probability.size
+    most = min(size, _LARGEST_ENUMERATED)
+    sampling = _Sampling(*np.zeros((6, size + 1)), *np.empty((2, size), np.int64))
+    by_set = np.empty((2, 1 << most, most)), np.empty((4, 1 << most))
+    enumeration = _Enumeration(
+        np.empty((2, most + 1, most)), *by_set, np.empty(most), np.empty(most, np.int64)
+    )
+    outcomes = record * len(heat_shares) * (effort[0] + 256 * winds)
+    members = outcomes * min(size, 32)
+    while True:
+        tally, given = empty_tally(size, winds, outcomes, members), (heat_shares, wind_probability)
+        work = empty_load(size), sampling, enumeration
+        sampled = _tally_winds(network, primary, *given, _Effort(*effort), *work, tally)
+        slots, *needed = tally.used.tolist()
+        if not record or (needed[0] <= outcomes and needed[1] <= members):
+            break
+        outcomes, members = needed
+    sums = (each[:slots].copy() for each in (tally.tanks, *tally[3:6]))
+    lengths = needed[0], needed[0], needed[0], needed[1]
+    lists = (each[:length] for each, length in zip(tally.outcomes, lengths, strict=True))
+    return CascadeResult._make((*sums, sampled, RecordedOutcomes._make(lists)))
 
 
 @leaf
@@ -82,38 +137,39 @@ def _cluster(network: TankNetwork, wind: int, load: Load, queue: Int64s, count: 
             add_load(
                 load, tank, network.flux_kw_m2[wind, link], network.direct_failure_probability[link]
             )
-            if load.burning[tank]:
-                continue
-            if fails(network, tank, load.flux_kw_m2[tank], load.spared[tank]) > NEGLIGIBLE:
+            if not load.burning[tank] and fails_at_least(
+                network, tank, load.flux_kw_m2[tank], load.spared[tank], NEGLIGIBLE
+            ):
                 load.burning[tank] = True
                 queue[count] = tank
                 count += 1
     return count
 
 
-@kernel
-def _set_probabilities(
-    network: TankNetwork, tanks: Int64s, fluxes: Float64s, spared: Float64s, shares: Float64s
-) -> Float64s:
-    """Probability that exactly each set of `tanks` fails. A set's bits are its members.
+@inlined_leaf
+def _add_sets(
+    network: TankNetwork, tanks: Int64s, count: int, work: _Enumeration, weight: float
+) -> None:
+    """Add to the first row of `work.sets` the probability that exactly each set of `tanks` fails.
 
-    `fluxes` and `spared` are (tanks + 1, tanks): row 0 is the primary event's, and row i + 1 that
-    of tank i. A set is final if all of it fails, which is one less the probabilities that it stalls
-    at a smaller set, and if the rest then stand (Ball 1986, for epidemics).
+    A set is final if all of it fails, which is one less the probabilities that it stalls at a
+    smaller set, and if the rest then stand (Ball 1986, for epidemics).
     """
-    count = tanks.size
-    sets = 1 << count
-    flux, safe = np.empty((sets, count)), np.empty((sets, count))
-    stalls, final, all_stand = np.zeros(sets), np.zeros(sets), np.ones(sets)
-    stands = np.ones(sets)  # indexed by a tank's bit
-    flux[0], safe[0] = fluxes[0], spared[0]
+    fluxes, spared, flux, safe = work.links[0], work.links[1], work.loads[0], work.loads[1]
+    # `stands` is indexed by a tank's bit.
+    final, stalls, all_stand, stands = work.sets[0], work.sets[1], work.sets[2], work.sets[3]
+    sets, all_stand[0] = 1 << count, 1.0
+    for burning in range(sets):
+        stalls[burning] = 0.0
+    for k in range(count):
+        flux[0, k], safe[0, k] = fluxes[0, k], spared[0, k]
     for burning in range(sets):
         lowest = 0
         while burning and not burning >> lowest & 1:
             lowest += 1
         for k in range(count if burning else 0):
             earlier = burning & (burning - 1)
-            flux[burning, k] = flux[earlier, k] + shares[lowest] * fluxes[lowest + 1, k]
+            flux[burning, k] = flux[earlier, k] + work.shares[lowest] * fluxes[lowest + 1, k]
             safe[burning, k] = safe[earlier, k] * spared[lowest + 1, k]
         reached = 1 - stalls[burning]
         if reached <= NEGLIGIBLE:
@@ -127,58 +183,55 @@ def _set_probabilities(
             all_stand[part] = all_stand[part & (part - 1)] * stands[part & -part]
             stalls[burning | part] += reached * all_stand[part]
             part = (part - rest) & rest
-        final[burning] = reached * all_stand[rest]
-    return final
+        final[burning] += weight * (reached * all_stand[rest])
 
 
-@kernel
+@leaf
 def _enumerate_cluster(
-    network: TankNetwork, wind: int, load: Load, tanks: Int64s, weight: float, tally: Tally
+    network: TankNetwork,
+    wind: int,
+    load: Load,
+    tanks: Int64s,
+    count: int,
+    work: _Enumeration,
+    weight: float,
+    tally: Tally,
 ) -> None:
-    """Tally every set of `tanks` that can fail. `load` holds the primary event's alone."""
-    count = tanks.size
-    fluxes, spared = np.zeros((count + 1, count)), np.ones((count + 1, count))
+    """Tally every set of the first `count` of `tanks`. `load` holds the primary event's alone."""
+    fluxes, spared, final = work.links[0], work.links[1], work.sets[0]
     for k in range(count):
         fluxes[0, k], spared[0, k] = load.flux_kw_m2[tanks[k]], load.spared[tanks[k]]
-        for link in range(network.first[tanks[k]], network.first[tanks[k] + 1]):
-            for other in range(count):
+        for other in range(count):
+            fluxes[k + 1, other], spared[k + 1, other] = 0.0, 1.0
+            for link in range(network.first[tanks[k]], network.first[tanks[k] + 1]):
                 if tanks[other] == network.target[link]:
                     fluxes[k + 1, other] = network.flux_kw_m2[wind, link]
                     spared[k + 1, other] = 1 - network.direct_failure_probability[link]
 
-    final, shares = np.zeros(1 << count), np.empty(count)
-    for combination in range(_combinations(network, tanks)):
+    for burning in range(1 << count):
+        final[burning] = 0.0
+    for combination in range(heat_combinations(network, tanks, count)):
         probability, digits = 1.0, combination
         for k in range(count):
             first = network.first_heat_share[tanks[k]]
             states = network.first_heat_share[tanks[k] + 1] - first
             probability *= network.heat_shares[first + digits % states].probability
-            shares[k] = network.heat_shares[first + digits % states].share
+            work.shares[k] = network.heat_shares[first + digits % states].share
             digits //= states
-        final += probability * _set_probabilities(network, tanks, fluxes, spared, shares)
+        _add_sets(network, tanks, count, work, probability)
 
-    members = np.empty(count, np.int64)
     for burning in range(1, 1 << count):
         if final[burning] > 0:
-            size = 0
+            size = np.int64(0)
             for k in range(count):
                 if burning >> k & 1:
                     tally.probability[slot_of(tally, tanks[k]), wind] += weight * final[burning]
-                    members[size] = tanks[k]
+                    work.members[size] = tanks[k]
                     size += 1
-            if tally.record:
-                record_outcome(tally, weight * final[burning], wind, members[:size])
+            record_outcome(tally, weight * final[burning], wind, work.members, size)
 
 
-@leaf
-def _combinations(network: TankNetwork, tanks: Int64s) -> int:
-    total = 1
-    for tank in tanks:
-        total *= network.first_heat_share[tank + 1] - network.first_heat_share[tank]
-    return total
-
-
-@inlined
+@inlined_leaf
 def _mixed(key: np.uint64, value: int) -> np.uint64:
     """Hash a value into a key by SplitMix64, so that a draw depends on what it is for.
 
@@ -190,18 +243,19 @@ def _mixed(key: np.uint64, value: int) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@inlined
-def _draw(key: np.uint64, tank: int, purpose: int) -> float:
-    return ((_mixed(key, 3 * tank + purpose) >> np.uint64(11)) + 0.5) * 2.0**-53
+@inlined_leaf
+def _draw(key: np.uint64, purpose: int) -> float:
+    """Each tank has three purposes, from three times its key on."""
+    return (np.int64(_mixed(key, purpose) >> np.uint64(11)) + 0.5) * 2.0**-53
 
 
-@leaf
+@inlined_leaf
 def _spread(
     network: TankNetwork, wind: int, load: Load, work: _Sampling, key: np.uint64, count: int
 ) -> int:
     """Run one sample on from the `count` tanks that failed first, and give the count at its end."""
-    flux_kw_m2, spared, burning, listed, touched, loaded = load
-    first_step, queue, withstood, score = work.first_step, work.queue, work.withstood, work.score
+    flux_kw_m2, spared, burning = load.flux_kw_m2, load.spared, load.burning
+    queue, withstood, score = work.queue, work.withstood, work.score
     links, targets, keys = network.first, network.target, network.keys
     direct_failures, fluxes = network.direct_failure_probability, network.flux_kw_m2[wind]
     limits = network.fragility.tanks
@@ -210,7 +264,7 @@ def _spread(
         source = queue[done]
         done += 1
         state, last = network.first_heat_share[source], network.first_heat_share[source + 1] - 1
-        draw = _draw(key, keys[source], 2) if state < last else 0.0
+        draw = _draw(key, 3 * keys[source] + 2) if state < last else 0.0
         while state < last and draw > network.heat_shares[state].probability:
             draw -= network.heat_shares[state].probability
             state += 1
@@ -219,60 +273,62 @@ def _spread(
             tank = targets[link]
             if burning[tank]:
                 continue
-            if not listed[tank]:
-                listed[tank], touched[loaded[0]] = True, tank
-                loaded[0] += 1
-            flux_kw_m2[tank] += share * fluxes[link]
-            spared[tank] *= 1 - direct_failures[link]
+            add_load(load, tank, share * fluxes[link], direct_failures[link])
             if flux_kw_m2[tank] < limits[tank].threshold_kw_m2 and direct_failures[link] == 0:
                 continue
             # It stood through the first step, so its resistance is above that step's probability.
-            probability = fails(network, tank, flux_kw_m2[tank], spared[tank])
-            probability = (probability - first_step[tank]) / max(1 - first_step[tank], NEGLIGIBLE)
-            resistance = _draw(key, keys[tank], 1)
+            stood, resistance = work.first_step[tank], _draw(key, 3 * keys[tank] + 1)
+            rest = 1 - stood if 1 - stood > NEGLIGIBLE else NEGLIGIBLE
             if network.pressurised[tank]:
-                low = min(probability, _SCORED_BY_HAZARD)
-                score[tank] += max(low - withstood[tank], 0.0) / (1 - withstood[tank])
-                withstood[tank] = max(low, withstood[tank])
+                probability = (fails(network, tank, flux_kw_m2[tank], spared[tank]) - stood) / rest
+                low = probability if probability < _SCORED_BY_HAZARD else _SCORED_BY_HAZARD
+                if low > withstood[tank]:
+                    score[tank] += (low - withstood[tank]) / (1 - withstood[tank])
+                    withstood[tank] = low
                 if probability >= resistance > _SCORED_BY_HAZARD:
                     score[tank] += 1
-            if probability >= resistance:
-                burning[tank], queue[count] = True, tank
+                burning[tank] = probability >= resistance
+            else:
+                level = stood + resistance * rest
+                burning[tank] = fails_at_least(network, tank, flux_kw_m2[tank], spared[tank], level)
+            if burning[tank]:
+                queue[count] = tank
                 count += 1
     return count
 
 
-@kernel
+@leaf
 def _sample_cascade(
     network: TankNetwork,
-    wind: int,
-    load: Load,
     primary: PrimaryLoad,
-    exposed: Int64s,
+    wind: int,
+    heat_share: float,
+    load: Load,
     work: _Sampling,
+    exposures: int,
     weight: float,
     wind_probability: float,
     samples: int,
     key: np.uint64,
     tally: Tally,
 ) -> None:
-    """Tally one wind by sampling. The first step, in which only `exposed` can fail, is exact.
+    """Tally one wind by sampling. The first step, in which only the exposed can fail, is exact.
 
     Samples are spent only on the cases where something fails in it.
     """
-    first_step, queue, withstood, score, later, squares = work
-    any_from = np.zeros(exposed.size + 1)
-    for k in range(exposed.size - 1, -1, -1):
+    first_step, withstood, score, later, squares, any_from, exposed, queue = work
+    any_from[exposures] = 0.0
+    for k in range(exposures - 1, -1, -1):
         any_from[k] = any_from[k + 1] + (1 - any_from[k + 1]) * first_step[exposed[k]]
         tally.probability[slot_of(tally, exposed[k]), wind] += weight * first_step[exposed[k]]
     weight *= any_from[0]
 
     for sample in range(samples):
-        start_load(load, primary)
-        own_key, failed = _mixed(key, sample), 0
-        for k in range(exposed.size):
+        start_load(load, primary, wind, heat_share)
+        own_key, failed = _mixed(key, sample), np.int64(0)
+        for k in range(exposures):
             tank = exposed[k]
-            draw = _draw(own_key, network.keys[tank], 0)
+            draw = _draw(own_key, 3 * network.keys[tank])
             if draw * (1.0 if failed else any_from[k]) <= first_step[tank]:
                 load.burning[tank], queue[failed] = True, tank
                 failed += 1
@@ -282,120 +338,84 @@ def _sample_cascade(
                 slot = slot_of(tally, queue[k])
                 later[slot] += 1
                 squares[slot] += 1
-        for tank in network.vessels:
+        for k in range(network.vessels.size):
+            tank = network.vessels[k]
             if score[tank] > 0:
                 slot = slot_of(tally, tank)
                 later[slot] += score[tank]
-                squares[slot] += score[tank] ** 2
+                squares[slot] += score[tank] * score[tank]
                 score[tank] = withstood[tank] = 0.0
-        if tally.record:
-            record_outcome(tally, weight / samples, wind, queue[:count])
+        record_outcome(tally, weight / samples, wind, queue, count)
 
     for slot in range(tally.used[0]):
         share, square = later[slot] / samples, squares[slot] / samples
         later[slot] = squares[slot] = 0.0
         tally.probability[slot, wind] += weight * share
         # Over all winds one sample's worth is added, so that what was never seen is not "exact".
-        scatter = max(square - share**2, 0.0) / (samples - 1) + wind_probability / samples**2
-        tally.variance[slot] += (wind_probability * weight) ** 2 * scatter
-
-
-@leaf
-def _cost(network: TankNetwork, tanks: Int64s) -> float:
-    count = tanks.size
-    return (3.0**count + _PROBIT_COST * count * 2.0**count) * _combinations(network, tanks)
+        scatter = (square - share * share) / (samples - 1) if square > share * share else 0.0
+        scatter += wind_probability / samples / samples
+        tally.variance[slot] += wind_probability * weight * wind_probability * weight * scatter
 
 
 @kernel
-def cascade(
+def _tally_winds(
     network: TankNetwork,
-    loads: PrimaryLoad,
+    primary: PrimaryLoad,
     heat_shares: Records[HeatShare],
     wind_probability: Float64s,
-    samples: int,
-    fewest: int,
-    effort: float,
-    seed: int,
-    record: bool,
-) -> CascadeResult:
-    """Find the tanks that one primary event goes on to fail, in every wind.
-
-    Parameters
-    ----------
-    loads : PrimaryLoad
-        With a row for each wind.
-    heat_shares : Records[HeatShare]
-        What barriers leave of the primary event's heat.
-    samples, fewest : int
-        How many are shared among the winds by their probability, and the least that one gets.
-    effort : float
-        The most terms that an enumeration may take. A larger cluster is sampled.
-    record : bool
-        Whether to list each outcome.
-    """
-    targets, fluxes, direct_failures, origin = loads
-    size, winds = network.first.size - 1, wind_probability.size
-    load, tally = empty_load(size), empty_tally(size, winds, record)
-    first_step, queue, zeros = np.zeros(size), np.empty(size, np.int64), np.zeros((4, size))
-    work = _Sampling(first_step, queue, zeros[0], zeros[1], zeros[2], zeros[3])
-    sampled = False
-    for wind in range(winds):
+    effort: _Effort,
+    load: Load,
+    work: _Sampling,
+    enumeration: _Enumeration,
+    tally: Tally,
+) -> bool:
+    """Fill the tally, and say whether any wind was sampled."""
+    first_step, exposed, queue, sampled = work.first_step, work.exposed, work.queue, False
+    for wind in range(wind_probability.size):
         for state in range(len(heat_shares)):
             weight, share = heat_shares[state].probability, heat_shares[state].share
             if share == 0:
                 continue
-            primary = PrimaryLoad(targets, share * fluxes[wind], direct_failures[wind], origin)
-            start_load(load, primary)
-            count = 0
-            for tank in targets:
+            start_load(load, primary, wind, share)
+            exposures, blows = np.int64(0), wind_probability[wind]
+            for k in range(primary.targets.size):
+                tank = primary.targets[k]
                 probability = fails(network, tank, load.flux_kw_m2[tank], load.spared[tank])
-                if tank != origin and probability > NEGLIGIBLE:
-                    first_step[tank], load.burning[tank], queue[count] = probability, True, tank
-                    tally.direct[slot_of(tally, tank)] += (
-                        wind_probability[wind] * weight * probability
-                    )
-                    count += 1
-            if count == 0:
+                if tank != primary.origin and probability > NEGLIGIBLE:
+                    first_step[tank], load.burning[tank] = probability, True
+                    queue[exposures] = exposed[exposures] = tank
+                    tally.direct[slot_of(tally, tank)] += blows * weight * probability
+                    exposures += 1
+            if exposures == 0:
                 continue
-            exposed = queue[:count].copy()
-            count = _cluster(network, wind, load, queue, count)
-            if count <= _LARGEST_ENUMERATED and _cost(network, queue[:count]) <= effort:
-                start_load(load, primary)
-                _enumerate_cluster(network, wind, load, queue[:count], weight, tally)
+            count = _cluster(network, wind, load, queue, exposures)
+            if count <= _LARGEST_ENUMERATED and (
+                _TERMS[count] * heat_combinations(network, queue, count) <= effort.terms
+            ):
+                start_load(load, primary, wind, share)
+                _enumerate_cluster(network, wind, load, queue, count, enumeration, weight, tally)
             else:
                 sampled = True
                 for k in range(count):
                     if k <= _LARGEST_ENUMERATED or network.pressurised[queue[k]]:
                         slot_of(tally, queue[k])
-                own_samples = max(int(samples * wind_probability[wind]), fewest)
-                key = _mixed(_mixed(np.uint64(seed), wind), int(share * 1000))
+                samples = int(effort.samples * blows)
+                samples = samples if samples > effort.fewest else effort.fewest
+                key = _mixed(_mixed(np.uint64(effort.seed), wind), int(share * 1000))
                 _sample_cascade(
                     network,
-                    wind,
-                    load,
                     primary,
-                    exposed,
+                    wind,
+                    share,
+                    load,
                     work,
+                    exposures,
                     weight,
-                    wind_probability[wind],
-                    own_samples,
+                    blows,
+                    samples,
                     key,
                     tally,
                 )
-            first_step[exposed] = 0.0
-
-    used = tally.used[0]
-    outcomes = RecordedOutcomes(
-        np.array(tally.weights),
-        np.array(tally.winds),
-        np.array(tally.ends),
-        np.array(tally.members),
-    )
-    return CascadeResult(
-        tally.tanks[:used].copy(),
-        tally.probability[:used].copy(),
-        tally.direct[:used].copy(),
-        tally.variance[:used].copy(),
-        sampled,
-        outcomes,
-    )
+            for k in range(exposures):
+                first_step[exposed[k]] = 0.0
+    return sampled

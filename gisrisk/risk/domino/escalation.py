@@ -19,7 +19,7 @@ from gisrisk.physics.jit import in_threads, records
 from gisrisk.risk.domino.cascade import CascadeResult, cascade
 from gisrisk.risk.domino.fragility import fails_in_heats, fragility_of, ragged
 from gisrisk.risk.domino.loads import EscalationLoads
-from gisrisk.risk.domino.network import PrimaryLoad, TankNetwork
+from gisrisk.risk.domino.network import PrimaryLoad, TankNetwork, heat_steps
 from gisrisk.risk.domino.spills import SpillLinks, SpillOdds, Spills
 from gisrisk.risk.primary_events import PrimaryEvent
 from gisrisk.site.barriers import HeatShare, heat_shares
@@ -249,7 +249,7 @@ class Domino:
             drawn = (
                 (samples // _FEWER_FOR_CLOUDS, 2) if vector.by_wind else (samples, _FEWEST_SAMPLES)
             )
-            found = cascade(self.network, load, left, winds, *drawn, effort, seed, record)
+            found = cascade(self.network, load, left, winds, (*drawn, effort, seed), record)
             tanks, by_weather, _, variance, sampled, _ = found
             if not sampled or not (vessels := self.network.pressurised[tanks]).any():
                 break
@@ -286,6 +286,7 @@ class Domino:
             fluxes.append(flux_kw_m2[:, linked][hazard.row_of_weather])
         return TankNetwork(
             self._fragility,
+            heat_steps(self._fragility),
             np.cumsum([each.size for each in targets]),
             np.concatenate(targets),
             np.concatenate(direct_failures),

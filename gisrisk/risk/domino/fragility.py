@@ -156,14 +156,20 @@ def fails_in_heat(fragility: Fragility, tank: int, flux_kw_m2: float, impinging:
     return min(total, 1.0)
 
 
-@kernel
 def fails_in_heats(
     fragility: Fragility, tanks: Int64s, fluxes_kw_m2: Float64s, impinging: bool
 ) -> Float64s:
     """Apply `fails_in_heat` to `fluxes_kw_m2`, which is (cases, tanks)."""
-    probabilities = np.empty(fluxes_kw_m2.shape)
+    probabilities = np.array(fluxes_kw_m2, float, order="C")
+    _turn_to_probabilities(fragility, np.ascontiguousarray(tanks), probabilities, impinging)
+    return probabilities
+
+
+@kernel
+def _turn_to_probabilities(
+    fragility: Fragility, tanks: Int64s, fluxes_kw_m2: Float64s, impinging: bool
+) -> None:
     for row in range(fluxes_kw_m2.shape[0]):
         for column in range(tanks.size):
             flux = fluxes_kw_m2[row, column]
-            probabilities[row, column] = fails_in_heat(fragility, tanks[column], flux, impinging)
-    return probabilities
+            fluxes_kw_m2[row, column] = fails_in_heat(fragility, tanks[column], flux, impinging)

@@ -7,7 +7,7 @@ import gisrisk
 from gisrisk.analyses.land_use.assessment import assess, contour_shifts
 from gisrisk.analyses.land_use.verdicts import fn_ratio
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.risk.societal import FnCurve
+from gisrisk.risk.fn_steps import FnCurve
 from gisrisk.site.criteria import FnLine, built_in_criteria
 from tests.sites import EAST, NORTH, field_at, study, tank, wind
 
