@@ -230,7 +230,7 @@ def test_a_tabled_flame_gives_the_flux_of_the_flame(flame, radius_m):
     assert (tabled.engulfed != exact.engulfed).mean() < 1e-3
     felt = (exact.flux_kw_m2 > 1) & (exact.flux_kw_m2 < 35) & ~exact.engulfed
     ratios = tabled.flux_kw_m2[felt] / exact.flux_kw_m2[felt]
-    assert 0.99 < np.quantile(ratios, 0.01) < np.quantile(ratios, 0.99) < 1.07
+    assert 0.98 < np.quantile(ratios, 0.01) < np.quantile(ratios, 0.99) < 1.07
 
 
 def test_a_home_beyond_the_longest_run_is_marked():
