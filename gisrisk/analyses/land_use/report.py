@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -91,7 +90,6 @@ def write_report(
     page = template("gisrisk.analyses.land_use", "report.html").render(
         study=study,
         summary=summary,
-        today=datetime.date.today().isoformat(),
         conclusions=conclusions(assessment, summary, proposals=False),
         reservations=[in_prose(each) for each in assessment.diagnostics if each.is_decisive],
         method=method_paragraphs(assessment.diagnostics),

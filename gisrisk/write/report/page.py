@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import datetime
 import io
 import re
 
@@ -11,13 +12,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from gisrisk.version import VERSION
 from gisrisk.write.styles import level_text, scientific
 
 _DOTS_AN_INCH = 180
 
 
 def template(package: str, name: str) -> jinja2.Template:
-    """Load a page that lies in a package, and may include the shared style sheet."""
+    """Load a page that lies in a package, and may include the shared style sheet and title block."""
     folders = [jinja2.PackageLoader(each, ".") for each in (package, "gisrisk.write.report")]
     templates = jinja2.Environment(
         loader=jinja2.ChoiceLoader(folders),
@@ -25,6 +27,7 @@ def template(package: str, name: str) -> jinja2.Template:
         undefined=jinja2.StrictUndefined,
     )
     templates.filters |= {"scientific": scientific, "level": level_text, "sentence": sentence}
+    templates.globals |= {"date_printed": datetime.date.today(), "program": f"gisrisk {VERSION}"}
     return templates.get_template(name)
 
 
