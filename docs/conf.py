@@ -5,6 +5,7 @@ on a Git host. A link to a file that is no page becomes a download.
 """
 
 import re
+import runpy
 import shutil
 from pathlib import Path
 
@@ -46,6 +47,10 @@ def _add_contents(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += "\n```{toctree}\n:hidden:\n\n" + "\n".join(pages) + "\n```\n"
 
 
+def _fill_tables(app: Sphinx, page: str, source: list[str]) -> None:
+    source[0] = runpy.run_path(str(Path(app.confdir, "generated.py")))["filled"](source[0])
+
+
 def _skip_bare_field(app: Sphinx, what: str, name: str, member: object, *_: object) -> bool | None:
     """Leave out a named tuple's stock docstrings; its signature lists the fields."""
     return (member.__doc__ or "").startswith("Alias for field number") or None
@@ -58,5 +63,6 @@ def _add_front_page(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _add_contents)
+    app.connect("source-read", _fill_tables)
     app.connect("autodoc-skip-member", _skip_bare_field)
     app.connect("build-finished", _add_front_page)
