@@ -45,7 +45,9 @@ def _value(value: Any) -> str:
     if value is None or value in ("", (), {}) or isinstance(value, Section):
         return ""
     if isinstance(value, float):
-        return f"{value:g}".replace("e-0", "e-").replace("e+0", "e")
+        if 0 < value < 0.001:
+            return re.sub(r"\.?0*e-0?", "e-", f"{value:e}")
+        return f"{value:g}"
     return f"`{json.dumps(value)}`" if isinstance(value, str | bool) else str(value)
 
 
@@ -57,7 +59,7 @@ def _allowed(schema: dict[str, Any]) -> str:
     if choices := schema.get("enum") or ([schema["const"]] if "const" in schema else []):
         return ", ".join(map(_value, choices))
     return ", ".join(
-        f"{sign}\u00a0{schema[key]:,}" for key, sign in _BOUNDS.items() if key in schema
+        f"{sign}\u00a0{_value(schema[key])}" for key, sign in _BOUNDS.items() if key in schema
     )
 
 
@@ -74,23 +76,21 @@ def _default(section: type[Section], key: str) -> str:
 
 
 def _keys(name: str, written: str) -> str:
-    """A row for each key of a section. A key that the page has and the code lacks is an error."""
+    """A section's table, made whole. A key that the page has and the code lacks is an error."""
     section: Any = _REPEATED.get(name) or StudyFile.model_fields[name].annotation
     schemas = section.model_json_schema()["properties"]
-    meanings = {}
-    for row in written.splitlines():
-        keys, meaning = (cell.strip() for cell in row.split("|")[1:3])
-        for place, key in enumerate(re.findall(r"`(\w+)`", keys)):
-            if key not in schemas:
-                raise KeyError(f"[{name}] has no key {key}")
-            meanings[key] = "See the row above" if place else meaning
-    meanings |= {key: "" for key in schemas if key not in {*meanings, *_SET_BY_THE_READER}}
+
+    def described(key: str) -> str:
+        default, allowed = _default(section, key), _allowed(schemas[key])
+        return f"**`{key}`**" + f" = {default}" * bool(default) + f" ({allowed})" * bool(allowed)
+
+    cells = (row.split("|")[1:3] for row in written.splitlines())
+    rows = [(re.findall(r"`(\w+)`", keys), meaning.strip()) for keys, meaning in cells]
+    listed = _SET_BY_THE_READER.union(*(keys for keys, _ in rows))
+    rows += [([key], "") for key in schemas if key not in listed]
     return _table(
-        [f"`{name}`", "Default", "Allowed", "Meaning"],
-        (
-            [f"`{key}`", _default(section, key), _allowed(schemas[key]), meaning]
-            for key, meaning in meanings.items()
-        ),
+        [f"`[{name}]`: key = default (allowed)".replace("[rules]", "[[rules]]"), "Meaning"],
+        (["<br>".join(map(described, keys)), meaning] for keys, meaning in rows),
     )
 
 
