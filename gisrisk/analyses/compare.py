@@ -14,6 +14,7 @@ import shapely
 from geopandas import GeoDataFrame
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gisrisk.analyses.arguments import number, optional, study_of
@@ -32,6 +33,8 @@ from gisrisk.risk.model import RiskModel
 from gisrisk.site.diagnostics import Diagnostic, Diagnostics, InputError, refuse, suggest
 from gisrisk.site.study import Study
 from gisrisk.write.rasters import write_raster
+from gisrisk.write.report.page import data_url
+from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.styles import (
     CHANGE,
     RISK,
@@ -39,7 +42,6 @@ from gisrisk.write.styles import (
     level_text,
     scientific,
     verdict_style,
-    verdict_words,
 )
 from gisrisk.write.tables import areas_m2, provenance, records, write_csv, write_json
 from gisrisk.write.text import as_lines, table_lines
@@ -50,6 +52,7 @@ _AnyStudy = Study | str | os.PathLike[str]
 _LEVELS_SHOWN = (1e-5, 1e-6, 1e-7)
 _RECEPTORS_SHOWN = 12
 _LEAST_RISK = 1e-10
+_OPTION_COLOURS = ("#2272b2", "#b30000", "#56b4e9", "#cc79a7", "#000000")
 _VERDICTS = {None: "", True: "pass", False: "fail"}
 
 
@@ -78,8 +81,7 @@ class Option:
     @property
     def verdicts(self) -> dict[str, str]:
         """Each receptor's verdict by its id, in the words of `run`'s report."""
-        hazards = self.risk_model.study.settings.hazards
-        return {row.id: verdict_words(row, hazards) for row in self.receptors.itertuples()}
+        return dict(zip(self.receptors.id, self.receptors.verdict_in_full, strict=True))
 
     @property
     def escalation_per_year(self) -> float:
@@ -153,13 +155,14 @@ class ComparisonResults(Result):
     def __str__(self) -> str:
         options, rows = self._options, []
         explodes = any(s.kind == Explosion.kind for o in options for s in o.risk_model.scenarios)
-        for title, columns in (
+        for title, by_event in (
             (
                 f"Fires{' and explosions' * explodes} a year",
                 [option.scenarios for option in options],
             ),
             ("Escalation to one tank, a year", [option.escalation for option in options]),
         ):
+            columns = [each.groupby(_without_release).sum() for each in by_event]
             rows.append([title, *(scientific(column.sum()) for column in columns)])
             for cause in sorted({cause for column in columns for cause in column.index}):
                 cells = (
@@ -362,6 +365,11 @@ def _receptor_table(options: Sequence[Option]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["option", *options[0].receptors.columns.drop("geometry")])
 
 
+def _without_release(cause: str) -> str:
+    """The clouds and jets of every release would fill the screen. compare.csv keeps them apart."""
+    return re.sub(r"^(explosion|flash fire|jet fire) \(.*", r"\1", cause)
+
+
 def _risk_text(per_year: float) -> str:
     return scientific(per_year) if per_year >= _LEAST_RISK else f"under {level_text(_LEAST_RISK)}"
 
@@ -403,7 +411,7 @@ def _add_verdicts(canvas: Canvas, options: Sequence[Option]) -> None:
             style, swatches[words] = receptor_style(*verdict_style(words)[1:])
             facts = {name: said.get(row.id, "") for name, said in verdicts.items()}
             shapes.append((row.geometry, {**style, "popup": popup(row.id, facts)}))
-        legend = [(swatch, words) for words, swatch in swatches.items()]
+        legend = [(swatches[words], words) for words in sorted(swatches, key=verdict_style)]
         canvas.add_shapes(f"Verdicts: {option.name}", shapes, legend, option is options[-1])
 
 
@@ -421,4 +429,33 @@ def _write_map(options: Sequence[Option], path: Path) -> None:
         add_contours(canvas, option.contours, cell_m, name, show, name_all=True)
     add_plant(canvas, study, {})
     _add_verdicts(canvas, options)
-    canvas.save(path, opening_view(study, base.contours[min(base.contours)]))
+    proposed = base.receptors.geometry[base.receptors.proposed.astype(bool)]
+    view = opening_view(study, shapely.union_all([base.contours[min(base.contours)], *proposed]))
+    canvas.save(path, view, still=data_url(_still(options)))
+
+
+def _still(options: Sequence[Option]) -> Figure:
+    """Each option's 1e-6 contour, and the receptors that are proposed or change their verdict."""
+    base, verdicts = options[0], [option.verdicts for option in options]
+    told = [
+        row
+        for row in base.receptors.itertuples()
+        if row.proposed or len({each.get(row.id) for each in verdicts}) > 1
+    ]
+    spots = [row.geometry.point_on_surface() for row in told]
+    areas = [option.contours[1e-6] for option in options]
+    study = base.risk_model.study
+    plan = SitePlan(study, opening_view(study, shapely.GeometryCollection([*areas, *spots])), 5)
+    for place, (option, area) in enumerate(zip(options, areas, strict=True)):
+        # Each line is thinner than the last, so that all show where they coincide.
+        style: dict[str, Any] = {"edgecolor": _OPTION_COLOURS[(place - 1) % len(_OPTION_COLOURS)]}
+        style["linewidth"] = 0.9 * (len(options) - place + 0.3)
+        if not place:
+            style = {"facecolor": "#fdd07a", "edgecolor": "#b9852a"}
+        plan.draw([area], f"{option.name}: {hectares(area.area)} ha", **style)
+    plan.plant()
+    label = "Proposed, or its verdict changes"
+    plan.mark(shapely.get_coordinates(spots), label, "o", "white", 4)
+    for row, spot in zip(told[:_RECEPTORS_SHOWN], spots, strict=False):
+        plan.name(row.id, spot.x, spot.y)
+    return plan.finish("Individual risk of 1e-6 a year or more")

@@ -6,6 +6,7 @@ import functools
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -14,6 +15,7 @@ from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.write.text import as_json, printable
 
 _QUIET_S = 10
+_NAMED = 3
 _LABELS = {
     "error": ("Error", "red"),
     "warning": ("Warning", "yellow"),
@@ -31,9 +33,15 @@ def show_briefly(diagnostics: Iterable[Diagnostic]) -> None:
     """Show every warning and the guesses that could change the answer, and count the rest."""
     everything = sorted(dict.fromkeys(diagnostics), key=lambda each: each.severity != "warning")
     shown = [each for each in everything if each.is_decisive or is_asked("verbose")]
-    show_diagnostics(shown)
+    show_diagnostics(shown if is_asked("verbose") else map(_with_few_names, shown))
     if (more := len(everything) - len(shown)) and not is_asked("quiet"):
         click.echo(f"--verbose lists {more} more assumption{'s' * (more > 1)}.", err=True)
+
+
+def _with_few_names(diagnostic: Diagnostic) -> Diagnostic:
+    if diagnostic.severity != "assumption" or len(names := diagnostic.features) <= _NAMED:
+        return diagnostic
+    return replace(diagnostic, features=(f"{names[0]} and {len(names) - 1:,} more",))
 
 
 def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
@@ -52,16 +60,13 @@ def show_json(content: Any) -> None:
 def announce_compiling() -> None:
     from gisrisk.physics.jit import on_first_compile
 
-    message = (
-        "Compiling kernels that this machine has not used yet. It takes up to a minute or two, "
-        "and is kept for later runs."
-    )
+    message = "Compiling kernels, once for this machine: a minute or two."
     on_first_compile(lambda: None if is_asked("quiet") else click.echo(message, err=True))
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """Show one bar that goes away at the end, or with no terminal a line every ten seconds."""
+    """Show one bar that goes away at the end, or with no terminal a line ever more seldom."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -101,9 +106,9 @@ class WholeRun:
 
 class _PlainProgress:
     def __init__(self) -> None:
-        self._last_shown = time.monotonic()
+        self._started, self._next_s = time.monotonic(), float(_QUIET_S)
 
     def __call__(self, step: str, done: int, total: int) -> None:
-        if time.monotonic() - self._last_shown > _QUIET_S:
-            self._last_shown = time.monotonic()
+        if (elapsed_s := time.monotonic() - self._started) > self._next_s:
+            self._next_s = 3 * elapsed_s
             click.echo(f"{step}: {done / total:.0%}" if total > 1 else step, err=True)

@@ -27,7 +27,7 @@ def wind_rose_figure(rose: WindRose) -> Figure:
     for case in windy:
         shares[speeds.index(case.speed_m_s), bearings.index(case.from_deg)] += case.probability
 
-    figure = Figure(figsize=(7.5, 6.6), layout="constrained")
+    figure = Figure(figsize=(7.5, 6.0), layout="constrained")
     axes = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
     # Viridis keeps its order in grey print and for colour-blind readers.
     colours = colormaps["viridis"](np.linspace(0.95, 0.05, len(speeds)))
@@ -40,8 +40,10 @@ def wind_rose_figure(rose: WindRose) -> Figure:
     axes.set_xticks(np.radians(np.arange(0, 360, 45)), _COMPASS)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
     axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
-    axes.set(rlabel_position=_emptiest_bearing_deg(bearings, shares.sum(axis=0)), axisbelow=True)
-    axes.grid(color="0.85")
+    axes.set(rlabel_position=_emptiest_bearing_deg(bearings, shares.sum(axis=0)), axisbelow=False)
+    axes.grid(color="0.6", linewidth=0.4)
+    for text in axes.get_yticklabels():
+        text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1})
     axes.set_title(
         f"{textwrap.fill(rose.description, 70)}\n"
         f"Wind from each direction. Mean {rose.mean_speed_m_s:.1f} m/s, "

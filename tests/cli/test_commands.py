@@ -282,7 +282,15 @@ def test_compare_passes_iso_options_five_and_six(tmp_path):
 
 
 def test_the_example_shows_its_lpg_corner_and_every_kind_of_verdict(tmp_path):
-    summary = command_json("run", DATA / "harbour" / "study.toml", "--cell", 20, "--out", tmp_path)
+    result = command("run", DATA / "harbour" / "study.toml", "--cell", 20, "--out", tmp_path)
+    assert result.exit_code == 0, result.stderr
+    # Lines of progress come before the answer, and their number depends on the machine.
+    told = result.output[result.output.index("Under the Netherlands criteria") :]
+    assert "Warning" in told
+    assert len(told.split()) < 300 - 25  # Room for those lines.
+    page = (tmp_path / "report.html").read_text("utf-8").partition("Dominant contributors")[0]
+    assert "followed downhill by a method that is not validated" in page
+    summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))
     assert set(pd.read_csv(tmp_path / "scenarios.csv").kind) == {
         "tank",
         "bund",

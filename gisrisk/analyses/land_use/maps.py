@@ -328,10 +328,12 @@ def _receptors(plan: SitePlan, assessment: Assessment) -> None:
     receptors = shown_receptors(assessment)
     receptors = receptors[receptors.intersects(plan.window)]
     is_crowded = len(receptors) > _MOST_NAMED
-    areas = receptors[(receptors.area > 0) & (receptors.proposed | (not is_crowded))].geometry
-    plan.draw(areas, facecolor="#ffffff66", edgecolor="#111", linewidth=0.5)
     # In a town, marks on all that pass would hide the map.
     marked = receptors[(receptors.verdict != ACCEPTABLE) | receptors.proposed | (not is_crowded)]
+    # An outline shows why a building fails when its mark, at its middle, is outside the zone.
+    plan.draw(
+        marked.geometry[marked.area > 0], facecolor="#ffffff66", edgecolor="#111", linewidth=0.5
+    )
     for verdict, rows in marked.groupby("verdict", sort=False):
         _, colour, marker = verdict_style(verdict)
         places = shapely.get_coordinates(rows.representative_point())

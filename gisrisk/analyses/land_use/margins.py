@@ -8,8 +8,9 @@ found along rays, on which the zones' fields are computed afresh for every floor
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,12 @@ import shapely
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 
-from gisrisk.analyses.land_use.verdicts import measure_of, on_floors, upper_floors_of
+from gisrisk.analyses.land_use.verdicts import measure_of, on_floors
 from gisrisk.risk.contours import reaches_level
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.fields import risk_at
 from gisrisk.risk.mapping import fields_at_places
-from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT, UNACCEPTABLE
+from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT, UNACCEPTABLE, Rule
 from gisrisk.site.study import rules_of
 
 _STEPS = 8
@@ -45,11 +46,10 @@ class _Ray(NamedTuple):
 
 
 class _Search(NamedTuple):
-    """What a receptor is tried against: fields with their levels, and zones of fixed distance."""
+    """What a receptor is tried against: the rules that could change its verdict, by number."""
 
     inside: bool
-    measures: set[tuple[Hashable, float]]
-    fixed_zone: shapely.Geometry
+    rules: tuple[int, ...]
     floors_m: NDArray[np.float64]
 
 
@@ -62,18 +62,32 @@ def margins_m(
     a negative one: how deep its deepest point lies in the zones that give that verdict. It is NaN
     where the use has no limit, or no such zone is found. `zones` has a row for each rule.
     """
+    return _margins(effect_zones, receptors, zones)[0]
+
+
+def margin_rules(
+    effect_zones: EffectZones, receptors: GeoDataFrame, zones: GeoDataFrame
+) -> list[list[Rule]]:
+    """For some rows of the table of verdicts, the rules whose edge each margin is measured to."""
+    rules = rules_of(effect_zones.risk_model.study)
+    return [[rules[n] for n in found] for found in _margins(effect_zones, receptors, zones)[1]]
+
+
+def _margins(
+    effect_zones: EffectZones, receptors: GeoDataFrame, zones: GeoDataFrame
+) -> tuple[NDArray[np.float64], list[list[int]]]:
     study = effect_zones.risk_model.study
     rules, margins = rules_of(study), np.full(len(receptors), np.inf)
+    areas, ground_m = zones.geometry.to_numpy(), study.settings.model.receiver_height_m
+    edges: list[list[int]] = [[] for _ in margins]
     centres = np.unique(effect_zones.primary[:, :2], axis=0) @ np.array([1, 1j])
 
     @cache
     def traced(numbers: tuple[int, ...]) -> shapely.Geometry:
-        return shapely.union_all(zones.geometry.to_numpy()[list(numbers)])
+        return shapely.union_all(areas[list(numbers)])
 
     rays, searches = [], {}
-    for index, (row, upper_m) in enumerate(
-        zip(receptors.itertuples(), upper_floors_of(study), strict=False)
-    ):
+    for index, row in enumerate(receptors.itertuples()):
         if row.verdict == NO_LIMIT:
             continue
         numbers = tuple(
@@ -82,26 +96,29 @@ def margins_m(
             if row.use in rule.uses
             and (row.verdict != UNACCEPTABLE or rule.verdict == UNACCEPTABLE)
         )
-        measures = {measure_of(rules[n], study) for n in numbers if not rules[n].by_distance}
-        floors_m = np.append(study.settings.model.receiver_height_m, upper_m)
-        fixed_zone = traced(tuple(n for n in numbers if rules[n].by_distance))
-        searches[index] = _Search(row.verdict != ACCEPTABLE, measures, fixed_zone, floors_m)
+        upper_m = study.receptors[row.Index].upper_floors_m(ground_m)
+        searches[index] = _Search(row.verdict != ACCEPTABLE, numbers, np.append(ground_m, upper_m))
         zone = traced(numbers)
         if searches[index].inside:
             margins[index] = _FARTHEST_M
             rays += _rays_out(index, row.geometry, zone, complex(row.worst_x, row.worst_y))
         else:
             margins[index] = math.inf if zone.is_empty else zone.distance(row.geometry)
+            is_nearest = shapely.dwithin(areas[list(numbers)], row.geometry, margins[index] + 0.01)
+            edges[index] = list(compress(numbers, is_nearest))
             # An upper floor can be in the zone of any source, however far off its traced edge is.
             sources = _sources(row.geometry, centres, math.inf if upper_m.size else margins[index])
             rays += _rays_in(index, row.geometry, zone, sources, study.settings.grid.cell_m)
 
     for looks_left in range(_CLOSER_LOOKS, -1, -1):
         crossings = []
-        for ray, within in zip(rays, _in_zone(effect_zones, rays, searches), strict=True):
-            if (crossed := np.flatnonzero(within != searches[ray.receptor].inside)).size:
-                near_m, far_m = ray.steps_m[[max(crossed[0] - 1, 0), crossed[0]]]
-                margins[ray.receptor] = min(margins[ray.receptor], far_m)
+        for ray, within in zip(rays, _in_zones(effect_zones, areas, rays, searches), strict=True):
+            search = searches[ray.receptor]
+            if (crossed := np.flatnonzero(within.any(axis=0) != search.inside)).size:
+                near_m, far_m = ray.steps_m[steps := [max(crossed[0] - 1, 0), crossed[0]]]
+                if far_m <= margins[ray.receptor]:
+                    margins[ray.receptor] = far_m
+                    edges[ray.receptor] = list(compress(search.rules, within[:, steps].any(axis=1)))
                 crossings.append((ray, near_m, far_m))
         rays = []
         for ray, near_m, far_m in crossings:
@@ -112,7 +129,7 @@ def margins_m(
 
     inside = (receptors.verdict != ACCEPTABLE).to_numpy()
     signed = np.where(inside, -margins - _ALLOWANCE_M, np.maximum(margins - _ALLOWANCE_M, 0))
-    return np.where(np.isfinite(signed), np.floor(signed), np.nan)
+    return np.where(np.isfinite(signed), np.floor(signed), np.nan), edges
 
 
 def _sources(receptor: shapely.Geometry, centres: NDArray, within_m: float) -> NDArray:
@@ -166,10 +183,10 @@ def _rays_out(
     return [_Ray(index, start, direction * turn, steps_m) for turn in turns]
 
 
-def _in_zone(
-    effect_zones: EffectZones, rays: Sequence[_Ray], searches: dict[int, _Search]
+def _in_zones(
+    effect_zones: EffectZones, areas: NDArray, rays: Sequence[_Ray], searches: dict[int, _Search]
 ) -> list[NDArray[np.bool_]]:
-    """For each step of each ray, whether any floor of its receptor would be in a zone there."""
+    """For each ray, by rule and step, whether any floor of its receptor would be in the zone."""
     if not rays:
         return []
     plans = [ray.start + ray.direction * ray.steps_m for ray in rays]
@@ -179,12 +196,19 @@ def _in_zone(
     ]
     x, y, height_m = np.ascontiguousarray(np.concatenate(points).T)
     fields = fields_at_places(effect_zones, x, y, risk_at, height_m)
-    found, first = [], 0
+    study, found, first = effect_zones.risk_model.study, [], 0
+    rules = rules_of(study)
+    measures = {n: measure_of(rule, study) for n, rule in enumerate(rules) if not rule.by_distance}
     for ray, plan, own in zip(rays, plans, points, strict=True):
         search, rows = searches[ray.receptor], slice(first, first := first + len(own))
-        within = shapely.intersects_xy(search.fixed_zone, plan.real, plan.imag)
-        for field, level in search.measures:
-            within |= reaches_level(fields[field][rows], level).reshape(-1, plan.size).any(axis=0)
+        within = np.zeros((len(search.rules), plan.size), bool)
+        for row, number in enumerate(search.rules):
+            if number in measures:
+                field, level = measures[number]
+                floors = reaches_level(fields[field][rows], level).reshape(-1, plan.size)
+                within[row] = floors.any(axis=0)
+            else:
+                within[row] = shapely.intersects_xy(areas[number], plan.real, plan.imag)
         found.append(within)
     return found
 

@@ -34,9 +34,9 @@ from gisrisk.analyses.land_use.summary import (
     conclusions,
     hazards_counted,
     margin_text,
-    margin_zone,
     proposed_receptors,
     shown_receptors,
+    with_margin_zones,
     zone_names,
 )
 from gisrisk.hazards.boilover import Boilover
@@ -45,7 +45,7 @@ from gisrisk.risk.escalation_frequencies import asset_type
 from gisrisk.site.criteria import ACCEPTABLE
 from gisrisk.tables import csv_rows
 from gisrisk.write.report.page import data_url, in_print, template
-from gisrisk.write.report.prose import data_rows, in_prose, method_paragraphs
+from gisrisk.write.report.prose import data_rows, method_paragraphs, reservations
 from gisrisk.write.styles import hectares, level_text, scientific
 from gisrisk.write.wind import wind_rose_figure
 
@@ -91,7 +91,7 @@ def write_report(
         study=study,
         summary=summary,
         conclusions=conclusions(assessment, summary, proposals=False),
-        reservations=[in_prose(each) for each in assessment.diagnostics if each.is_decisive],
+        reservations=reservations(assessment.diagnostics),
         method=method_paragraphs(assessment.diagnostics),
         no_fn_curve=no_fn_curve,
         counted=hazards_counted(assessment),
@@ -169,14 +169,14 @@ def _areas(assessment: Assessment, summary: dict[str, Any]) -> ReportTable:
 
 def _proposed(assessment: Assessment) -> ReportTable:
     """Every proposed development, however many there are."""
-    proposed = proposed_receptors(assessment)
+    proposed = with_margin_zones(assessment, proposed_receptors(assessment))
     at = proposed[["worst_x", "worst_y", "worst_height_m"]].to_numpy(float).T.copy()
     causes = explain_places(assessment.effect_zones, *at) if len(proposed) else []
     rows = (
         (
             (r.id, r.use.replace("_", " ")),
             (r.verdict.capitalize(), _besides(r)),
-            _margin(r, assessment),
+            _margin(r),
             _judged_risk(r),
             _flux(r.flux_kw_m2, assessment),
             (in_print(r.rule), f"Zones: {zone_names(r.zones) or 'none'}"),
@@ -207,17 +207,18 @@ def _receptors(assessment: Assessment) -> ReportTable:
     receptors = shown_receptors(assessment)
     passing = receptors[(receptors.verdict == ACCEPTABLE) & ~receptors.proposed.astype(bool)]
     folded = passing.sort_values("margin_m", kind="stable").iloc[_NEAREST_PASSES:]
+    # One more than fits, so that the table knows that it is cut.
+    listed = with_margin_zones(assessment, receptors.drop(folded.index).head(_MOST_ROWS + 1))
     rows: list[Sequence[object]] = [
         (
             (r.id, r.use.replace("_", " ") + ", proposed" * r.proposed),
             (r.verdict, _besides(r)),
-            _margin(r, assessment),
+            _margin(r),
             _judged_risk(r),
             _flux(r.flux_kw_m2, assessment),
             in_print(r.rule),
         )
-        # One more than fits, so that the table knows that it is cut.
-        for r in receptors.drop(folded.index).head(_MOST_ROWS + 1).itertuples()
+        for r in listed.itertuples()
     ]
     table = _table("Receptor|Verdict|#Margin|#Risk a year|#Flux, kW/m²|Rule", rows, "receptors.csv")
     if len(folded) and not table.more:
@@ -234,8 +235,8 @@ def _receptors(assessment: Assessment) -> ReportTable:
     return table
 
 
-def _margin(receptor: Any, assessment: Assessment) -> str | tuple[str, str]:
-    text, zone = margin_text(receptor.margin_m) or "-", margin_zone(assessment, receptor)
+def _margin(receptor: Any) -> str | tuple[str, str]:
+    text, zone = margin_text(receptor.margin_m) or "-", receptor.margin_zone
     return (text, zone) if zone else text
 
 

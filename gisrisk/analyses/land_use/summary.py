@@ -11,12 +11,14 @@ import shapely
 from geopandas import GeoDataFrame
 
 from gisrisk.analyses.land_use.assessment import Assessment, Shift
+from gisrisk.analyses.land_use.margins import margin_rules
 from gisrisk.analyses.land_use.verdicts import fn_ratio
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.risk.assumptions import not_computed
 from gisrisk.risk.fn_steps import FnCurve
-from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT, UNACCEPTABLE
+from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT
 from gisrisk.site.study import rules_of
+from gisrisk.write.report.prose import listed
 from gisrisk.write.styles import (
     AS_COMPUTED,
     FIRE_ALONE,
@@ -25,7 +27,6 @@ from gisrisk.write.styles import (
     level_text,
     scientific,
     verdict_style,
-    verdict_words,
 )
 from gisrisk.write.tables import areas_m2, level_key, provenance
 
@@ -229,10 +230,9 @@ def _verdict_sentences(assessment: Assessment) -> Iterator[str]:
 
 def _proposal_sentences(assessment: Assessment) -> Iterator[str]:
     proposed = proposed_receptors(assessment)
-    for row in proposed.head(_NAMED).itertuples():
+    for row in with_margin_zones(assessment, proposed.head(_NAMED)).itertuples():
         margin = f", {margin_text(row.margin_m)}" * (not math.isnan(row.margin_m))
-        if zone := margin_zone(assessment, row):
-            margin += f" ({zone})"
+        margin += f" ({row.margin_zone})" * bool(row.margin_zone)
         zones = f" Zones: {zone_names(row.zones)}." * bool(row.zones)
         yield f"Proposed {row.id}: {row.verdict}{margin}.{zones}"
     if len(proposed) > _NAMED:
@@ -245,19 +245,17 @@ def margin_text(margin_m: float) -> str:
     return f"{abs(margin_m):,.0f} m {'inside' if margin_m < 0 else 'clear'}"
 
 
-def margin_zone(assessment: Assessment, receptor: Any) -> str:
-    """The zone that sets a margin on the map, where that is not the zone of the receptor's rule."""
-    if math.isnan(receptor.margin_m):
-        return ""
-    place, margins_m = receptor.geometry, {}
-    for rule, zone in zip(rules_of(assessment.study), assessment.zones.geometry, strict=True):
-        counts = receptor.verdict != UNACCEPTABLE or rule.verdict == UNACCEPTABLE
-        if counts and receptor.use in rule.uses and not zone.is_empty:
-            margins_m[rule] = zone.distance(place) or -zone.boundary.distance(place.centroid)
-    if not margins_m:
-        return ""
-    nearest = min(margins_m, key=margins_m.__getitem__)
-    return "" if str(nearest) in receptor.rule else ", ".join(nearest.zone.split(", ")[:2])
+def with_margin_zones(assessment: Assessment, receptors: GeoDataFrame) -> GeoDataFrame:
+    """Add `margin_zone`: the zone that sets a margin, where it is not that of the row's rule."""
+    judged = assessment.receptors.loc[receptors.index]
+    found = margin_rules(assessment.effect_zones, judged, assessment.zones)
+    names = [
+        ", ".join(rules[0].zone.split(", ")[:2])
+        if rules and not any(str(rule) in named for rule in rules)
+        else ""
+        for rules, named in zip(found, judged.rule, strict=True)
+    ]
+    return receptors.assign(margin_zone=names)
 
 
 def zone_names(zones: str) -> str:
@@ -271,9 +269,7 @@ def proposed_receptors(assessment: Assessment) -> GeoDataFrame:
 
 
 def _names(receptors: pd.DataFrame) -> str:
-    names = [row.id + " (proposed)" * row.proposed for row in receptors.head(_NAMED).itertuples()]
-    more = f" and {len(receptors) - _NAMED:,} more" if len(receptors) > _NAMED else ""
-    return ", ".join(names) + more
+    return listed([row.id + " (proposed)" * row.proposed for row in receptors.itertuples()])
 
 
 def _left_out(receptors: pd.DataFrame) -> str:
@@ -325,10 +321,15 @@ def _societal_sentences(assessment: Assessment, summary: dict[str, Any]) -> Iter
     if not (societal := summary["societal"]):
         return
     text = f"The potential loss of life is {scientific(societal['pll_per_year'])} a year"
-    if "existing" in societal:
-        added = societal["pll_added_by_proposed_per_year"]
-        # It is a difference of two sums, so its last digits are rounding.
-        is_felt = added > 1e-6 * societal["pll_per_year"]
+    proposed = proposed_receptors(assessment)
+    peopled = shapely.STRtree([group.geometry for group in assessment.study.population])
+    counted, _ = peopled.query(proposed.geometry.to_numpy(), "intersects")
+    empty = proposed.drop(proposed.index[counted])
+    added = societal.get("pll_added_by_proposed_per_year", 0)
+    # It is a difference of two sums, so its last digits are rounding.
+    is_felt = added > 1e-6 * societal["pll_per_year"]
+    # "Next to nothing" would clear a proposal whose people are not counted.
+    if is_felt or ("existing" in societal and not len(empty)):
         text += ", of which what is proposed adds "
         text += scientific(added) if is_felt else "next to nothing"
     ratio = societal["fn_over_criterion"]
@@ -337,10 +338,7 @@ def _societal_sentences(assessment: Assessment, summary: dict[str, Any]) -> Iter
         text += f". The FN curve {side}" + (
             f", reaching {level_text(float(f'{ratio:.2g}'))} times it" if ratio else ""
         )
-    proposed = proposed_receptors(assessment)
-    peopled = shapely.STRtree([group.geometry for group in assessment.study.population])
-    counted, _ = peopled.query(proposed.geometry.to_numpy(), "intersects")
-    if len(empty := proposed.drop(proposed.index[counted])):
+    if len(empty):
         text += f". Nobody is counted at {_names(empty)}"
     yield text + "."
 
@@ -359,8 +357,7 @@ def _limit_sentences(assessment: Assessment) -> Iterator[str]:
 
 def shown_receptors(assessment: Assessment) -> GeoDataFrame:
     """With their verdicts in a reader's words, the worst verdict and the highest risk first."""
-    receptors, hazards = assessment.receptors, assessment.study.settings.hazards
-    words = [verdict_words(row, hazards) for row in receptors.itertuples()]
+    receptors, words = assessment.receptors, assessment.receptors.verdict_in_full
     shown = receptors.assign(verdict=words, rank=[verdict_style(each).rank for each in words])
     order = ["rank", "individual_risk_per_year", "margin_m"]
     return shown.sort_values(order, ascending=[True, False, True])

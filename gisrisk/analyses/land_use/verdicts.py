@@ -27,6 +27,7 @@ from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT, UNACCEPTABLE, Criteria, 
 from gisrisk.site.diagnostics import Diagnostic, Diagnostics
 from gisrisk.site.study import Study, rules_of, tanks_under
 from gisrisk.site.surroundings import STOREY_M
+from gisrisk.write.styles import verdict_words
 
 _BOUNDARY_SPACING_M = 5.0
 _MOST_BOUNDARY_POINTS = 5000
@@ -168,7 +169,11 @@ def receptor_verdicts(effect_zones: EffectZones) -> GeoDataFrame:
             besides = left_out[index], boilovers[index], worst.ground_per_year[index], height_m
             flux_kw_m2 = worst.highest[FLUX.name][index]
             rows.append((receptor.id, risk, *said, x, y, *besides, flux_kw_m2, receptor.geometry))
-    return GeoDataFrame(rows, columns=RECEPTOR_COLUMNS, crs=study.crs)
+    table = GeoDataFrame(rows, columns=RECEPTOR_COLUMNS, crs=study.crs)
+    words = [verdict_words(row, study.settings.hazards) for row in table.itertuples()]
+    # After the released columns, which keep their places, and before the two that qualify it.
+    table.insert(RECEPTOR_COLUMNS.index("left_out"), "verdict_in_full", words)
+    return table
 
 
 def boilovers_at(risk_model: RiskModel, places: Sequence[shapely.Geometry]) -> list[str]:

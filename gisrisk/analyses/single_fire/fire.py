@@ -291,7 +291,8 @@ def _tank_table(spreads: list[Spread]) -> pd.DataFrame:
     (*fires, primary), domino = risk_model.primary_events, risk_model.domino
     flux_kw_m2 = np.zeros(len(domino.tanks))
     for vector in (vector for each in fires or [primary] for vector in domino.vectors(each)):
-        flux_kw_m2[vector.targets] = np.maximum(flux_kw_m2[vector.targets], vector.flux_kw_m2[0])
+        received_kw_m2 = np.maximum(vector.flux_kw_m2[0], vector.impinging_kw_m2[0])
+        flux_kw_m2[vector.targets] = np.maximum(flux_kw_m2[vector.targets], received_kw_m2)
     table = pd.DataFrame({"id": [tank.id for tank in domino.tanks], "flux_kw_m2": flux_kw_m2})
     shells = domino.network.fragility.tanks
     table["bare_time_to_failure_min"] = [

@@ -36,7 +36,10 @@ _MARK_RADIUS_M = 5
 _HOT = "#000000"
 _WIND = "#0b5394"
 _RECEPTORS_NAMED = 6
-_RECEPTOR_COLOURS = {"Receptor: 1 % or more die outdoors": "#8c1000", "Other receptor": "#f0e442"}
+_RECEPTOR_COLOURS = {
+    "Death outdoors, with spread: 1% or more": "#8c1000",
+    "Death outdoors: under 1%": "#f0e442",
+}
 _GROUND = {BRIEF_KW_M2: ("#9ecae1", "briefly"), WORKING_KW_M2: ("#2171b5", "a few minutes")}
 
 
@@ -153,7 +156,9 @@ def draw_fire(fire: SingleFire, axes: Axes | None = None) -> Figure:
     plan.plant()
     name = "The cloud" if fire.is_cloud else "The fire"
     plan.draw([fire.outline], name, edgecolor="red", linewidth=2)
-    plan.draw([_wind_arrow(fire, view)], "Wind", edgecolor=_WIND, linewidth=2)
+    plan.draw(
+        [_wind_arrow(fire, view)], f"Wind: {study.wind.description}", edgecolor=_WIND, linewidth=2
+    )
     for label, rows in _receptors_by_class(fire).items():
         spots = shapely.get_coordinates(shapely.point_on_surface(rows.geometry.to_numpy()))
         spots = spots[shapely.contains_xy(plan.window, *spots.T)]

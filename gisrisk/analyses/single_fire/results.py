@@ -124,10 +124,11 @@ class FireResults(Result):
                 text += ", and 10 kPa {distance_10_kpa_m:,.0f} m"
             return text.format(**self.summary)
         event = " ({event})" * ("event" in self.summary)
-        return (
-            "{fire}" + event + ", wind {wind}: a flame {flame_length_m:.0f} m long, tilted "
-            "{flame_tilt_deg:.0f} degrees, at {emissive_power_kw_m2:.0f} kW/m2"
-        ).format(**self.summary)
+        shape = "a flame {flame_length_m:.0f} m long, {flame_tilt_deg:.0f} degrees from upright,"
+        if self._fire.scenario.kind == "fireball":
+            shape = "a fireball {flame_length_m:.0f} m across,"
+        text = "{fire}" + event + ", wind {wind}: " + shape + " at {emissive_power_kw_m2:.0f} kW/m2"
+        return text.format(**self.summary)
 
     def _draw(self, axes: Axes) -> None:
         draw_fire(self._fire, axes)
@@ -201,7 +202,7 @@ def _receptor_lines(fire: SingleFire) -> Iterator[str]:
     if not (count := len(fire.risk_model.study.receptors)):
         return
     yield ""
-    yield f"It reaches {len(fire.receptors):,} of {count:,} receptors."
+    yield f"With its spread, it reaches {len(fire.receptors):,} of {count:,} receptors."
     measures = [each for each in (FLUX, OVERPRESSURE) if each.column in fire.receptors]
     measures = [each for each in measures if fire.receptors[each.column].any()]
     rows = [
@@ -227,6 +228,7 @@ def _tank_lines(fire: SingleFire) -> Iterator[str]:
     times_min = (spread.mitigation_min for spread in fire.spreads)
     headings = ["Fails" if time is None else f"Fails ({time:g} min)" for time in times_min]
     measures = [each for each in (FLUX, OVERPRESSURE) if each.column in exposed]
+    measures = [each for each in measures if exposed[each.column].any()]
     rows = [
         (
             row.id,
@@ -243,6 +245,8 @@ def _tank_lines(fire: SingleFire) -> Iterator[str]:
         yield "Tanks fail by the cloud, or by the fires that burn on after it and give the flux."
     elif fire.scenario.kind == "fireball":
         yield "A fireball is too brief to fail a tank by heat: blast and end caps do that."
+    else:
+        yield "The flux is from this fire alone; the chance of failing includes its spread."
 
 
 def _attack_lines(summary: dict[str, Any]) -> Iterator[str]:

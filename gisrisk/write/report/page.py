@@ -19,7 +19,7 @@ _DOTS_AN_INCH = 180
 
 
 def template(package: str, name: str) -> jinja2.Template:
-    """Load a page that lies in a package, and may include the shared style sheet and title block."""
+    """Load a package's page, which may include the shared style sheet and title block."""
     folders = [jinja2.PackageLoader(each, ".") for each in (package, "gisrisk.write.report")]
     templates = jinja2.Environment(
         loader=jinja2.ChoiceLoader(folders),

@@ -69,7 +69,10 @@ class SitePlan:
         axes.tick_params(labelsize=7, length=2)
         axes.tick_params("y", labelrotation=90)
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator(4, prune="both"))
+            # A label near a corner would be cut off.
+            low, high = axis.get_view_interval() + np.array([0.3, -0.3]) * self.metres_an_inch
+            ticks = np.array(MaxNLocator(4).tick_values(low, high))
+            axis.set_ticks(ticks[(ticks >= low) & (ticks <= high)])
         for label in axes.get_yticklabels():
             label.set_verticalalignment("center")
 

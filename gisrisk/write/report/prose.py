@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.write.report.page import in_print, sentence
@@ -20,7 +20,115 @@ _TOPICS = {
     "Fires and weather": r"",
 }
 _FIELDS = {"use": "land use", "where": "selection", "join": "register"}
+_UNNAMED = re.compile(r"(node|way|relation)/\d+")
 _UNIT_ENDING = re.compile(r"_(m|mm|m3|s|min|bar|deg|km_h|m3_h|per_year)$")
+
+_MODELS, _PLANT, _PLACES = "The models", "The plant and its weather", "The neighbours"
+# What a regulator is told in place of a message that is worded for whoever edits the study: the
+# paragraph, a pattern for "field: message", and the sentence. Any other message is given as it is.
+_RETOLD = (
+    (
+        _MODELS,
+        r"a pool is outside the range of the (.+) flame, (.+ m) across(?:; (.+): use .*)?$",
+        "The pool fires at {names} are outside the range of the {0} flame, which is for "
+        "pools {1} across. {2}",
+    ),
+    (
+        _MODELS,
+        r"spills run downhill.*not validated",
+        "Spills that escape are followed downhill by a method that is not validated, so burning "
+        "liquid may reach other ground than is shown.",
+    ),
+    (
+        _MODELS,
+        r"a cloud in still air fills low ground.*not validated",
+        "The way that a cloud fills low ground in still air is not validated.",
+    ),
+    (
+        _MODELS,
+        r"a cloud over (.+) long meets no region",
+        "A cloud over {0} long from {names} meets no congested area on the plan, and is given no "
+        "blast; congestion that is not drawn would add one.",
+    ),
+    (
+        _PLANT,
+        r"is a tank or a round building within (.+ m),",
+        "The map has tanks or round buildings within {0} that are not assessed as tanks ({names}). "
+        "Any that holds fuel would add to the risk.",
+    ),
+    (_PLANT, r"^where: leaves out (.+)", "The study leaves out {0} ({names})."),
+    (_PLANT, r"^product: (.+) does not burn$", "The {0} in {names} is taken not to burn."),
+    (_PLANT, r"^product: '(.+)' burns as (.+)", "The {0} in {names} is taken to burn as {1}."),
+    (
+        _PLANT,
+        r"lies in no bund, so it has a round one .* behind a (.+) wall",
+        "No bund is drawn for {names}, so a round one with a {0} wall is assumed to hold each "
+        "tank's contents.",
+    ),
+    (_PLANT, r"no wind is given, so it (.+)", "No wind record is given, so the wind {0}."),
+    (_PLANT, r"speeds are in m/s, since", "The wind record states no unit, and is read in m/s."),
+    (_PLANT, r"outline that touches or crosses", "Faulty outlines were repaired ({names})."),
+    (
+        _PLACES,
+        r"^criteria: none is given, so receptors are judged by netherlands",
+        "The study names no criteria, so those of the Netherlands are used.",
+    ),
+    (
+        _PLACES,
+        r"buildings on the map, which may lack some",
+        "Only the buildings on the map are judged, and it may lack some: check the zones on the "
+        "ground.",
+    ),
+    (
+        _PLACES,
+        r"^use: .*a hospital, the use that criteria protect most",
+        "The use of {names} is not known, and is taken as the most protected, a hospital.",
+    ),
+    (
+        _PLACES,
+        r"^use: empty, so the default: (.+)",
+        "No use is recorded for {names}, so it is taken as {0}.",
+    ),
+    (
+        _PLACES,
+        r"has no height_m or storeys",
+        "No height is known for {names}, so upper floors, which are often hotter, are not judged.",
+    ),
+)
+
+
+def reservations(diagnostics: Iterable[Diagnostic]) -> dict[str, str]:
+    """What could change a conclusion, as a few paragraphs by their headings."""
+    sentences: dict[str, list[str]] = {each: [] for each in (_MODELS, _PLANT, _PLACES, "Also")}
+    for each in diagnostics:
+        if retold := _retold(each):
+            sentences[retold[0]].append(retold[1])
+        elif each.is_decisive:
+            sentences["Also"].append(in_prose(each))
+    return {topic: " ".join(dict.fromkeys(each)) for topic, each in sentences.items() if each}
+
+
+def _retold(diagnostic: Diagnostic) -> tuple[str, str] | None:
+    for topic, pattern, text in _RETOLD:
+        found = re.search(pattern, f"{diagnostic.field}: {diagnostic.message}")
+        if found and (diagnostic.features or "{names}" not in text):
+            parts = [part or "" for part in found.groups()]
+            parts[2:] = [part and sentence(part) for part in parts[2:]]
+            count = len(diagnostic.features)
+            names = listed(diagnostic.features, _NAMED if count <= _NAMED else 3)
+            if topic == _PLACES and count > _NAMED:
+                names = f"{count:,} receptors"
+            return topic, text.format(*parts, names=names).strip()
+    return None
+
+
+def listed(names: Sequence[str], most: int = _NAMED) -> str:
+    """As in "A, B and 7 more". Names come before the numbers of OpenStreetMap's features."""
+    shown = [name for name in names if not _UNNAMED.match(name)][:most] or list(names[:2])
+    if len(names) <= most:
+        shown = list(names) or [""]
+    *first, last = shown + [f"{len(names) - len(shown):,} more"] * (len(shown) < len(names))
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def in_prose(diagnostic: Diagnostic) -> str:
@@ -53,11 +161,11 @@ def method_paragraphs(diagnostics: Iterable[Diagnostic]) -> dict[str, str]:
 
 
 def data_rows(diagnostics: Iterable[Diagnostic]) -> list[tuple[tuple[str, str], str, str]]:
-    """The other assumptions: the input and its file, the features, and what was taken."""
+    """The other assumptions, and the warnings: the input, the features, and what was taken."""
     return [
         ((_subject(each).capitalize(), each.file), _names(each), sentence(each.message))
         for each in diagnostics
-        if each.severity == "assumption" and (each.file or each.features)
+        if each.file or each.features
     ]
 
 

@@ -102,7 +102,8 @@ class Canvas:
             picture, corners, name=name, show=show, opacity=0.7
         )
         swatches = [(fill_swatch(colour), label) for colour, label in scale.legend()]
-        self._add(layer, f"{scale.title}, {scale.units.replace('m2', 'm²')}", swatches)
+        units = f", {scale.units.replace('m2', 'm²')}" * (scale.units not in scale.title.lower())
+        self._add(layer, scale.title + units, swatches)
 
     def add_shapes(
         self,
@@ -152,7 +153,8 @@ class Canvas:
         layers = ", ".join(name for name, _ in self._layers)
         script = f"<script>\n{here.joinpath('map.js').read_text('utf-8')}\n"
         script += f"if (window.L) showResults({self._map.get_name()}, [{layers}], {data});\n"
-        script += f"else showStill({json.dumps([as_text(self.title), still])[1:-1]});\n</script>\n"
+        fallback = json.dumps([content["title"], still, content["notes"]])[1:-1]
+        script += f"else showStill({fallback});\n</script>\n"
         # Added after rendering, as folium would run what it is given through Jinja a second time.
         page = self._map.get_root().render().replace("</head>", f"{head}\n</head>", 1)
         before, end, after = page.rpartition("</html>")

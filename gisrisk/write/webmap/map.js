@@ -52,8 +52,9 @@ function showResults(map, groups, content) {
       layer.legend.map(([style, label]) => `<div><i style="${style}"></i>${label}</div>`).join("");
     legend.innerHTML =
       `<h1>${content.title}</h1>` +
+      paragraphs(content.notes.filter(isWarning)) +
       shown.map((layer) => `<h2>${layer.title}</h2>${rows(layer)}`).join("") +
-      content.notes.map((note) => `<p>${note}</p>`).join("");
+      paragraphs(content.notes.filter((note) => !isWarning(note)));
   }
   const control = L.control({ position: "topleft" });
   control.onAdd = () => legend;
@@ -66,11 +67,22 @@ function showResults(map, groups, content) {
   relabel();
 }
 
-function showStill(title, picture) {
+// Warnings go first, since a long legend scrolls out of sight.
+function isWarning(note) {
+  return note.startsWith("Warning");
+}
+
+function paragraphs(notes) {
+  return notes.map((note) => `<p${isWarning(note) ? ' class="warning"' : ""}>${note}</p>`).join("");
+}
+
+function showStill(title, picture, notes) {
   document.body.innerHTML =
     `<div class="still"><h1>${title}</h1><p>The interactive map needs Leaflet, which could not be loaded from the internet. ` +
     `Connect and open this page again. The other files in its folder need no connection.</p>` +
+    paragraphs(notes.filter(isWarning)) +
     (picture ? `<img src="${picture}" alt="A still picture of the map">` : "") +
+    paragraphs(notes.filter((note) => !isWarning(note) && !note.startsWith("Click"))) +
     "</div>";
 }
 

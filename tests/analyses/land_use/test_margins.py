@@ -3,6 +3,7 @@ import pytest
 import shapely
 
 import gisrisk
+from gisrisk.analyses.land_use.margins import margin_rules
 from gisrisk.analyses.land_use.verdicts import endpoints_of, receptor_verdicts
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.model import RiskModel
@@ -58,8 +59,13 @@ def test_a_tower_sees_the_flame_of_a_tall_tank_beyond_its_nearest_neighbours():
     row = among_tanks(*range(65))
     judged = receptor_verdicts(EffectZones(RiskModel(row), endpoints_of(row)))
     first_m = np.flatnonzero(judged.verdict != "acceptable").min()
-    (margin_m,) = gisrisk.run(among_tanks(0)).receptors.margin_m
+    assessment = gisrisk.run(among_tanks(0))._assessment
+    (margin_m,) = assessment.receptors.margin_m
     assert 0 < first_m - 4 <= margin_m <= first_m
+    # The zone that is named is the one that the tower would enter.
+    (rules,) = margin_rules(assessment.effect_zones, assessment.receptors, assessment.zones)
+    assert rules
+    assert {rule.zone for rule in rules} <= set(judged.zones[first_m].split("; "))
 
 
 def test_the_conclusion_names_the_zone_of_a_margin_and_a_proposal_without_people():

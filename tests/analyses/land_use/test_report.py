@@ -14,8 +14,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import gisrisk
 from gisrisk.cli.console import WholeRun
+from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.write.report.backdrop import ground_pixels
 from gisrisk.write.report.plan import SitePlan
+from gisrisk.write.report.prose import listed, reservations
 from tests.sites import CASES, CRS, EAST, NORTH, command, dem, fire_study, tank
 
 REPORTS = CASES / "reports"
@@ -77,6 +79,23 @@ def test_a_sentence_stands_for_an_fn_curve_with_nothing_on_it(tmp_path):
     assert '<figure class="fn"' not in (tmp_path / "out/report.html").read_text("utf-8")
 
 
+def test_a_reservation_is_retold_for_a_regulator_and_none_is_lost():
+    site = fire_study(tank("A"), receptors=[(shapely.Point(150, 0), {"id": "Plot"})])
+    told = reservations([*site.diagnostics, Diagnostic("warning", "the ground is made of cheese")])
+    assert "The use of Plot is not known" in told["The neighbours"]
+    assert "The ground is made of cheese." in told["Also"]
+    assert listed(["way/1", "way/2", "Mill", "node/3"], 3) == "Mill and 3 more"
+
+
+def test_the_files_give_the_verdict_in_full(tmp_path):
+    # A gasoline cloud could reach this house, and the study computes fire alone.
+    house = shapely.Point(150, 0), {"id": "House", "use": "residential"}
+    gisrisk.run(fire_study(tank("A"), receptors=[house], grid={"cell_m": 20})).save(tmp_path)
+    table = pd.read_csv(tmp_path / "receptors.csv")
+    for row in (table.iloc[0], gpd.read_file(tmp_path / "receptors.gpkg").iloc[0]):
+        assert (row.verdict, row.verdict_in_full) == ("acceptable", "acceptable for fire alone")
+
+
 def test_explain_refuses_degrees():
     results = gisrisk.run(REPORTS / "python-explain-lonlat", cell=20)
     assert results.explain(500050, 4300050).risk_per_year.sum() > 0
@@ -114,7 +133,7 @@ def test_the_title_block_and_background_are_stored_and_the_report_repeats(tmp_pa
     gisrisk.run(tmp_path / "first/study.resolved.toml").save(tmp_path / "again")
     page = first_page(tmp_path / "again")
     assert "Plots Client Port <Ltd> Author Safety team Revision 3" in page
-    assert re.search("Land use of Plot: .*hospital", page)
+    assert re.search("The use of Plot is not known, .*hospital", page)
     pictures = [
         re.findall(r'src="([^"]+)"', (tmp_path / name / "report.html").read_text("utf-8"))
         for name in ("first", "again")
