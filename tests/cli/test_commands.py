@@ -287,7 +287,9 @@ def test_the_example_shows_its_lpg_corner_and_every_kind_of_verdict(tmp_path):
     # Lines of progress come before the answer, and their number depends on the machine.
     told = result.output[result.output.index("Under the Netherlands criteria") :]
     assert "Warning" in told
-    assert len(told.split()) < 300 - 25  # Room for those lines.
+    # The default cell is not warned of as too coarse.
+    lines = [line for line in told.splitlines() if "narrower than a cell" not in line]
+    assert len(" ".join(lines).split()) < 300 - 25  # Room for the lines of progress.
     page = (tmp_path / "report.html").read_text("utf-8").partition("Dominant contributors")[0]
     assert "followed downhill by a method that is not validated" in page
     summary = json.loads((tmp_path / "summary.json").read_text("utf-8"))

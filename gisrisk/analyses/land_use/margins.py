@@ -118,7 +118,8 @@ def _margins(
                 near_m, far_m = ray.steps_m[steps := [max(crossed[0] - 1, 0), crossed[0]]]
                 if far_m <= margins[ray.receptor]:
                     margins[ray.receptor] = far_m
-                    edges[ray.receptor] = list(compress(search.rules, within[:, steps].any(axis=1)))
+                    at_edge = within[:, steps[0]] | within[:, steps[1]]
+                    edges[ray.receptor] = list(compress(search.rules, at_edge))
                 crossings.append((ray, near_m, far_m))
         rays = []
         for ray, near_m, far_m in crossings:
