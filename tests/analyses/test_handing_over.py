@@ -2,6 +2,8 @@
 
 import json
 import re
+from dataclasses import replace
+from xml.etree.ElementTree import parse
 
 import pytest
 import shapely
@@ -80,6 +82,33 @@ def test_when_every_site_is_ruled_out_the_answer_is_a_sentence(tmp_path, objecti
     assert saved["ruled_out"] == {"Gatehouse": "it lies inside the fence"}
     allowed = yard(fire_study, **parts, brigade={"site_inside_fence": True})
     assert gisrisk.stations(allowed, objective=objective).summary["chosen"] == ["Gatehouse"]
+
+
+def test_no_station_is_advised_where_a_blast_kills():
+    # Drifting clouds are rarer than this, so beyond a still-air cloud only its blast is left.
+    rule = {"site_cloud_per_year": 1e-4}
+    sites = gisrisk.stations(yard(**BESIDE_THE_BUND, brigade=rule)).candidates
+    blasted = sites[sites.ruled_out.str.startswith("a lethal blast")]
+    assert len(blasted)
+    assert (blasted.individual_risk_per_year >= 1e-4).all()
+    assert (sites[sites.ruled_out == ""].individual_risk_per_year < 1e-4).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords"),
+    [("stations", {}), ("protect", {"measure": "deluge"}), ("sensitivity", {"samples": 4})],
+)
+def test_a_folder_can_be_handed_over_and_read_offline(tmp_path, name, keywords):
+    site = replace(yard(**BESIDE_THE_BUND), client="Port authority")
+    getattr(gisrisk, name)(site, **keywords).save(tmp_path)
+    assert re.search(
+        r"else showStill\(.*data:image/png", (tmp_path / "map.html").read_text("utf-8")
+    )
+    if name != "sensitivity":
+        assert "<dd>Port authority</dd>" in (tmp_path / "report.html").read_text("utf-8")
+    if name == "stations":
+        labels = [rule.get("label") for rule in parse(tmp_path / "candidates.qml").iter("rule")]
+        assert labels == ["Ruled out", "Candidate", "Best site, not worth building"]
 
 
 def test_an_existing_station_that_reaches_no_tank_is_named():
@@ -188,6 +217,14 @@ def test_a_pipeline_or_a_bay_burns_where_it_is_nearest_a_tank(tmp_path, asset, p
     hazard, shell = found._fire.scenario.hazard, site.tanks[0].footprint
     assert shapely.Point(hazard.x, hazard.y).distance(shell.outline) < 100
     found.save(tmp_path)
+
+
+def test_a_tank_in_a_jet_gets_the_flames_own_flux():
+    columns = {"id": "Line", "product": "propane", "diameter_mm": 100, "pressure_bar": 8}
+    line = shapely.LineString([(-40, 0), (0, 0)]), columns
+    site = study(tank("T", 0, 30), pipelines=[line], grid={"cell_m": 20})
+    found = gisrisk.fire(site, asset="Line", event="rupture")
+    assert found.tanks.flux_kw_m2[0] == pytest.approx(found.summary["emissive_power_kw_m2"])
 
 
 def test_a_list_of_files_is_one_layer(tmp_path):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import shapely
 
@@ -135,22 +136,24 @@ def _describe(problem: Problem, measures: Sequence[str], diagnostics: Diagnostic
 
 def _describe_losses(problem: Problem, diagnostics: Diagnostics) -> None:
     study, costs = problem.study, problem.study.settings.costs
-    diagnostics.assume(
+    assume = partial(diagnostics.assume, field="costs")
+    assume(
         f"money is {costs.currency} of {costs.price_year}; prices that the study does not state "
-        f"are Forero's (2017), and Khakzad's (2018) for fireproofing, times "
-        f"{costs.converted(1):g}. Get quotations before spending"
+        f"are Forero's (2017), and Khakzad's (2018) for fireproofing"
+        + f", times {costs.converted(1):g}"
+        * (costs.converted(1) != 1)
     )
-    diagnostics.assume(
+    assume(
         f"tanks are full; business interruption is {costs.interruption_factor:g} times the tank "
         f"and product lost, and harm to the environment {costs.environment_share:.0%} of all three"
     )
-    diagnostics.assume(
+    assume(
         f"a tank that stands the fire of its own leak loses {costs.partial_loss_share:.0%} of its "
         "worth; one that stands another's fire loses nothing. Damage to pipelines, loading bays, "
         "tanks that cannot burn and the neighbours' property is not priced"
     )
     if study.population:
-        diagnostics.assume(
+        assume(
             f"a life is worth {costs.life_value:,.0f} {costs.currency}, and a measure is "
             f"reasonably practicable up to {costs.disproportion_factor:g} times that a life saved"
             + (" (unconfirmed)" * ("disproportion_factor" not in costs.model_fields_set))
@@ -162,7 +165,7 @@ def _describe_losses(problem: Problem, diagnostics: Diagnostics) -> None:
         )
     for tank in study.tanks:
         if tank.bund and tank.bund.assumed and tank.overrides.get("bund_fire_per_year") != 0:
-            message = "its bund is assumed, and bund fires drive the loss: draw it before spending"
+            message = "its bund is assumed, and the loss depends on it: draw it before spending"
             diagnostics.warn(message, feature=tank.id)
     if not study.settings.escalation.enabled:
         diagnostics.warn("escalation is off, so measures that shield a tank show no benefit")
@@ -170,25 +173,25 @@ def _describe_losses(problem: Problem, diagnostics: Diagnostics) -> None:
 
 def _describe_measures(problem: Problem, measures: Sequence[str], diagnostics: Diagnostics) -> None:
     costs, pricing = problem.study.settings.costs, problem.pricing
-    diagnostics.assume(f"capital is spread over its life at {costs.discount_rate:.1%} interest")
+    assume = partial(diagnostics.assume, field="costs")
+    assume(f"capital is spread over its life at {costs.discount_rate:.1%} interest")
     offered = {item.measure: item for item in problem.items}
     for name in measures:
+        title = MEASURES[name].title.lower()
         if name == FASTER_BRIGADE and not costs.faster_brigade:
             message = "a faster brigade is not weighed, as the study gives no times or cost for it"
-            diagnostics.assume(message, field="costs.faster_brigade")
+            assume(message, field="costs.faster_brigade")
         elif name not in offered:
-            diagnostics.assume(
-                f"{name} is not weighed: it suits no asset that lacks one of its kind"
-            )
+            assume(f"no plan has {title}: no suitable asset lacks a measure of that kind")
         elif barrier := offered[name].barrier:
-            diagnostics.assume(f"{name} works {barrier.works:.1%} of the time ({barrier.source})")
+            assume(f"{title} should work {barrier.works:.1%} of the time ({barrier.source})")
     if GAS_DETECTION in offered and "gas_detection_instruments" not in costs.prices:
-        diagnostics.assume(
+        assume(
             "gas detection costs twice as much as overfill protection (unconfirmed)",
             field="costs.prices.gas_detection_instruments",
         )
     if SEPARATE_BUNDS in offered:
-        diagnostics.assume(
+        assume(
             "separate bunds are walls midway between the shells, which a rupture still floods; "
             "their cost includes the rent of land enough to hold each tank",
             field="costs.prices.land_m2_year",
@@ -197,7 +200,7 @@ def _describe_measures(problem: Problem, measures: Sequence[str], diagnostics: D
         has = "no pumps or mains"
         if pricing.existing_plant:
             has = "just the pumps and mains that its fitted barriers need"
-        diagnostics.assume(
+        assume(
             f"the site has a water supply and {has}; systems that share pumps are taken to fail "
             "independently"
         )

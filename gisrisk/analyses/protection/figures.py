@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
@@ -17,7 +18,7 @@ from gisrisk.analyses.protection.advice import CostBenefit
 from gisrisk.analyses.protection.measures import MEASURES, Item, in_order
 from gisrisk.analyses.protection.problem import Appraisal
 from gisrisk.write.report.plan import WIDTH_IN, SitePlan
-from gisrisk.write.styles import RISK, level_text
+from gisrisk.write.styles import RISK, hectares, level_text
 from gisrisk.write.webmap.canvas import Canvas, fill_swatch, line_swatch
 from gisrisk.write.webmap.site_layers import Details, add_plant, opening_view
 
@@ -26,6 +27,7 @@ RANKING_HEADINGS = [
     *("Net a year", "Benefit / cost", "Net cost a life saved"),
 ]
 _PAIRS_SHOWN = 5
+_MOST_NAMED = 3
 _MOST_LIFE_VALUES = 1000
 _WORTH_TELLING = 0.02
 _GOALS = {
@@ -61,10 +63,15 @@ def conclusions(advice: CostBenefit) -> list[str]:
     problem, plan, currency = advice.problem, advice.plan, advice.study.settings.costs.currency
     cost, rule = plan.evaluation.cost, advice.by_betweenness
     today = f"{money(plan.base.loss_per_year)} {currency}"
-    said = [f"As it stands, the site can expect to lose {today} a year."]
+    as_it_stands = f"As it stands, the site can expect to lose {today} a year."
     within = f" within {problem.budget:,.0f} {currency}" if math.isfinite(problem.budget) else ""
     if not plan.evaluation.plan:
-        return [*said, f"For {_GOALS[problem.goal]}{within}, add nothing. {_method(advice)}"]
+        return [f"For {_GOALS[problem.goal]}{within}, add nothing.", as_it_stands, _method(advice)]
+    parts = [
+        f"{MEASURES[name].title.lower()} ({_named(items, _MOST_NAMED)})"
+        for name, items in _chosen_by_measure(advice).items()
+    ]
+    said = [f"The plan adds {'; '.join(parts)}.", as_it_stands]
     said.append(
         f"The plan for {_GOALS[problem.goal]}{within} costs {money(cost.capital)} to build, and "
         f"cuts the loss to {money(plan.evaluation.loss_per_year)} a year."
@@ -90,7 +97,15 @@ def conclusions(advice: CostBenefit) -> list[str]:
         said.append(
             f"{title} in order of betweenness would leave {money(rule.loss_per_year)} a year."
         )
+    was, now = (hectares(each.contours[1e-6].area) for each in (advice.before, advice.after))
+    change = f"stays at {now}" if was == now else f"goes from {was} to {now}"
+    said.append(f"The area with an individual risk of 1e-6 a year or more {change} ha.")
     return [*said, _method(advice)]
+
+
+def _named(items: Sequence[Item], most: int | None) -> str:
+    assets = ", ".join(item.asset for item in items[:most])
+    return f"{assets} and {len(items) - most} more" if most and len(items) > most else assets
 
 
 def _chosen_by_measure(advice: CostBenefit) -> dict[str, list[Item]]:
@@ -107,10 +122,7 @@ def plan_rows(advice: CostBenefit, most_named: int | None = None) -> list[list[s
     for name, items in _chosen_by_measure(advice).items():
         own = [math.fsum(each) for each in zip(*(pricing.own[i] for i in items), strict=True)]
         capital, per_year = capital - own[0], per_year - own[1]
-        assets = ", ".join(item.asset for item in items[:most_named])
-        if most_named and len(items) > most_named:
-            assets += f" and {len(items) - most_named} more"
-        rows.append([MEASURES[name].title, assets, *map(money, own)])
+        rows.append([MEASURES[name].title, _named(items, most_named), *map(money, own)])
     if capital > 0.5:
         rows.append(["Pumps, mains and foam stock", "shared", money(capital), money(per_year)])
     return rows
@@ -183,15 +195,20 @@ def frontier_chart(advice: CostBenefit) -> Figure:
     problem, chosen, rule = advice.problem, advice.plan.evaluation, advice.by_betweenness
     tried = sorted((v.cost.capital, v.loss_per_year) for v in problem.evaluations.values())
     capital, losses = np.transpose(tried)
-    figure = Figure((WIDTH_IN, 3.3), layout="constrained")
+    figure = Figure((WIDTH_IN, 2.8), layout="constrained")
     _money_axis(advice, axes := figure.add_subplot(), "of capital")
     axes.plot(capital, losses, ".", color="#aaa", markersize=3, label="Plans tried")
-    # Few dearer plans were tried, so a line through them would say that more money buys nothing.
+    # Where few plans were tried, a line through them would say that the money buys nothing.
     searched = capital <= (problem.budget if math.isfinite(problem.budget) else chosen.cost.capital)
-    least = np.minimum.accumulate(losses)[searched]
-    axes.step(
-        capital[searched], least, where="post", color=_LOSS, linewidth=1.2, label="Best of them"
-    )
+    best = searched & (losses <= np.minimum.accumulate(losses))
+    line = "o-" if advice.exact else "o"
+    style: dict[str, Any] = {
+        "color": _LOSS,
+        "linewidth": 1.2,
+        "markersize": 3.5,
+        "drawstyle": "steps-post",
+    }
+    axes.plot(capital[best], losses[best], line, label="Best of them", **style)
     if rule and rule.plan:
         axes.plot(rule.cost.capital, rule.loss_per_year, "s", color=_COST, label="By betweenness")
     axes.plot(chosen.cost.capital, chosen.loss_per_year, "o", color=_PLAN, label="The plan")
@@ -220,9 +237,9 @@ def _tick(value: float, _: int) -> str:
     return f"{value:,.10g}"
 
 
-def write_plan_map(advice: CostBenefit, path: Path) -> None:
+def write_plan_map(advice: CostBenefit, path: Path, still: str) -> None:
     study, cell_m = advice.study, advice.before.risk.grid.cell_m
-    notes = [*conclusions(advice)[:2], "Every assumption is in report.html."]
+    notes = [*conclusions(advice)[:3], "Every assumption is in report.html."]
     canvas = Canvas(study.name, study.crs, notes)
     states = ("before", advice.before, "dashed"), ("after", advice.after, "solid")
     for when, state, _ in states:
@@ -248,15 +265,26 @@ def write_plan_map(advice: CostBenefit, path: Path) -> None:
     )
     west, south, east, north = _view(advice).bounds
     # Room for the legend, which lies over the map's left side.
-    canvas.save(path, shapely.box(west - 0.3 * (east - west), south, east, north))
+    canvas.save(path, shapely.box(west - 0.3 * (east - west), south, east, north), still=still)
 
 
 def plan_figure(advice: CostBenefit) -> Figure:
-    plan = SitePlan(advice.study, _view(advice), tallest_in=7.5)
+    plan = SitePlan(advice.study, _view(advice), tallest_in=4.7)
     for level, colour in _LEVEL_COLOURS.items():
         for when, state, line in (("before", advice.before, "--"), ("after", advice.after, "-")):
             label = f"{level_text(level)} a year {when}"
             plan.draw([state.contours[level]], label, edgecolor=colour, linestyle=line, linewidth=1)
+    return _with_measures(plan, advice)
+
+
+def measures_figure(advice: CostBenefit) -> Figure:
+    """Draw the tanks that get measures, close enough for their names to show."""
+    outlines = [t.footprint.outline for item in advice.plan.evaluation.plan for t in item.tanks]
+    view = shapely.GeometryCollection(outlines).envelope.buffer(15)
+    return _with_measures(SitePlan(advice.study, view, tallest_in=3), advice)
+
+
+def _with_measures(plan: SitePlan, advice: CostBenefit) -> Figure:
     plan.plant()
     for name, shapes in _marks(advice).items():
         # The edge keeps a mark visible on the plan of a large site.

@@ -18,6 +18,7 @@ from gisrisk.analyses.protection.figures import (
     conclusions,
     draw_payback,
     frontier_chart,
+    measures_figure,
     money,
     payback_chart,
     plan_figure,
@@ -32,8 +33,8 @@ from gisrisk.analyses.result import Result
 from gisrisk.risk.mapping import Progress, no_progress
 from gisrisk.site.study import Study
 from gisrisk.write.rasters import write_raster
-from gisrisk.write.report.page import data_url, template
-from gisrisk.write.report.prose import in_prose
+from gisrisk.write.report.page import data_url, sentence, template
+from gisrisk.write.report.prose import in_prose, method_paragraphs
 from gisrisk.write.styles import RISK
 from gisrisk.write.tables import areas_m2, provenance, write_csv, write_json
 from gisrisk.write.text import as_lines, table_lines
@@ -107,12 +108,12 @@ class ProtectionResults(Result):
         self.loss_by_scenario_after: pd.DataFrame = self._tables["loss_by_scenario_after"].copy()
 
     def __str__(self) -> str:
-        lines = []
-        if ranking := [row[:_COLUMNS_SHOWN] for row in ranking_rows(self._advice)]:
-            lines += [*table_lines(RANKING_HEADINGS[:_COLUMNS_SHOWN], ranking, 2), ""]
+        lines = conclusions(self._advice)
         if plan := plan_rows(self._advice, _ASSETS_NAMED):
-            lines += [*table_lines(["The plan", "On", "Capital", "Cost a year"], plan, 2), ""]
-        return as_lines([*lines, *conclusions(self._advice)])
+            lines += ["", *table_lines(["The plan", "On", "Capital", "Cost a year"], plan, 2)]
+        if ranking := [row[:_COLUMNS_SHOWN] for row in ranking_rows(self._advice)]:
+            lines += ["", *table_lines(RANKING_HEADINGS[:_COLUMNS_SHOWN], ranking, 2)]
+        return as_lines(lines)
 
     def _headline(self) -> str:
         plan, currency = self._advice.plan, self._advice.study.settings.costs.currency
@@ -133,8 +134,9 @@ class ProtectionResults(Result):
             write_raster(folder / f"individual_risk_{when}.tif", state.risk, crs, RISK)
             contours = contour_frame(state.contours, crs)
             write_geopackage(folder / f"contours_{when}.gpkg", contours, "MultiPolygon")
-        write_plan_map(advice, folder / "map.html")
-        _write_report(advice, folder / "report.html")
+        plan = data_url(plan_figure(advice))
+        write_plan_map(advice, folder / "map.html", plan)
+        _write_report(advice, folder / "report.html", plan)
         write_json(folder / "protect.json", self._summary())
 
     def _summary(self) -> dict[str, Any]:
@@ -204,7 +206,9 @@ def _tables(advice: CostBenefit) -> dict[str, pd.DataFrame]:
     }
 
 
-def _write_report(advice: CostBenefit, path: Path) -> None:
+def _write_report(advice: CostBenefit, path: Path, plan: str) -> None:
+    assumed = [each for each in advice.diagnostics if each.severity == "assumption"]
+    priced = [each for each in assumed if each.field.startswith("costs") and not each.features]
     page = template("gisrisk.analyses.protection", "report.html").render(
         in_prose=in_prose,
         study=advice.study,
@@ -214,10 +218,18 @@ def _write_report(advice: CostBenefit, path: Path) -> None:
         ranking_headings=RANKING_HEADINGS,
         ranking=ranking_rows(advice),
         losses=_loss_rows(advice),
-        plan_figure=data_url(plan_figure(advice)),
+        plan_figure=plan,
+        measures_figure=any(item.tanks for item in advice.plan.evaluation.plan)
+        and data_url(measures_figure(advice)),
         payback_chart=data_url(payback_chart(advice)),
         frontier_chart=data_url(frontier_chart(advice)),
         diagnostics=advice.diagnostics,
+        exact=advice.exact,
+        methods={
+            "Prices and measures": " ".join(sentence(each.message) for each in priced),
+            **method_paragraphs(each for each in assumed if each not in priced),
+        },
+        taken=[each for each in assumed if each.file or each.features],
     )
     path.write_text(page, encoding="utf-8")
 

@@ -7,18 +7,21 @@ import re
 from pathlib import Path
 
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gisrisk.analyses.sensitivity.analysis import AREA_COLUMN, RISK_COLUMN, Uncertainty
 from gisrisk.analyses.sensitivity.ensemble import BOUNDARY
-from gisrisk.site.criteria import NO_LIMIT
-from gisrisk.write.report.plan import WIDTH_IN
+from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT
+from gisrisk.write.report.page import data_url, sentence
+from gisrisk.write.report.plan import WIDTH_IN, SitePlan
 from gisrisk.write.styles import (
     COOL,
     RISK,
     Scale,
+    hectares,
     level_text,
     scientific,
     verdict_style,
@@ -34,6 +37,8 @@ _LOG_SPAN = 1e3
 # The maps are summed in single precision, so a smaller change is rounding.
 _SAME, _SLIGHT = 1e-6, 1e-3
 _RED = "#b30000"
+_MOST_NAMED, _MANY_MARKS = 8, 40
+_IN_DOUBT, _DOUBTS_NAMED = 0.05, 3
 _CONTOURS: dict[int, tuple[dict[str, object], str, str]] = {
     95: ({"color": _RED, "weight": 2, "dashArray": "8 5"}, "dashed", "95 %: pessimistic"),
     50: ({"color": _RED, "weight": 3}, "solid", "50 %"),
@@ -57,6 +62,28 @@ def charted(result: Uncertainty) -> list[pd.DataFrame]:
     return [_by_swing(rows) for rows in chosen]
 
 
+def conclusions(result: Uncertainty) -> list[str]:
+    """Say how far the contour moves, and whether any receptor's pass is in doubt."""
+    level = result.level_per_year
+    low, high = (hectares(result.contours[at][level].area) for at in (5, 95))
+    said = [
+        f"The area within {level_text(level)} a year is {hectares(result.stated.area)} ha as "
+        f"stated, and {low} to {high} ha from 5 to 95 %."
+    ]
+    places = result.places
+    passed = places[(places.verdict == ACCEPTABLE) & (places.use != "")]
+    if len(passed):
+        doubted = passed[passed.probability_of_breach >= _IN_DOUBT]
+        worst = doubted.nlargest(_DOUBTS_NAMED, "probability_of_breach").itertuples()
+        named = ", ".join(f"{row.id} ({percent(row.probability_of_breach)})" for row in worst)
+        said.append(
+            f"Receptors that pass as stated, but break a criterion in {_IN_DOUBT:.0%} of the draws "
+            f"or more: {len(doubted):,} of {len(passed):,}"
+            + (f", led by {named}." if named else ".")
+        )
+    return said
+
+
 def tornado_chart(result: Uncertainty) -> Figure:
     panels = charted(result)
     figure = Figure((WIDTH_IN, len(panels) * (1.1 + 0.28 * len(result.factors))), layout="tight")
@@ -72,7 +99,7 @@ def draw_tornado(axes: Axes, rows: pd.DataFrame, level_per_year: float) -> None:
     if rows.result.iloc[0] == AREA_COLUMN:
         _bars(axes, rows.assign(value=rows.value / _M2_A_HECTARE), base / _M2_A_HECTARE, 0)
         title = f"Hectares within {level_text(level_per_year)} a year"
-        stated = f"{base / _M2_A_HECTARE:,.2f}"
+        stated = hectares(float(base))
         axes.set_xticks([at for at in axes.get_xticks() if 0 <= at <= axes.get_xlim()[1]])
     else:
         _bars(axes, rows, base, _make_logarithmic(axes, rows.value, base))
@@ -178,9 +205,16 @@ def probability_scale(level_per_year: float) -> Scale:
 def write_spread_map(result: Uncertainty, path: Path) -> None:
     study, level = result.study, result.level_per_year
     notes = [
+        *conclusions(result),
         f"From {len(result.samples):,} draws of {len(result.factors)} uncertain inputs, on "
         f"{result.cell_m:g} m cells. Percentiles are taken cell by cell.",
-        "The ranges, and the hazards left out, are in sensitivity.json.",
+        *(
+            sentence(each.message)
+            for each in result.diagnostics
+            if each.severity == "warning" and each.field.startswith("sensitivity")
+        ),
+        "A breach is of any rule of the criteria, and not only of this contour. The ranges, the "
+        "warnings and the hazards left out are in sensitivity.json.",
     ]
     canvas = Canvas(study.name, study.crs, notes)
     canvas.add_raster(result.spread.probability, probability_scale(level), show=True)
@@ -191,7 +225,38 @@ def write_spread_map(result: Uncertainty, path: Path) -> None:
             _add_contours(canvas, result, each)
     add_plant(canvas, study, {})
     _add_receptors(canvas, result)
-    canvas.save(path, opening_view(study, result.contours[95][level]))
+    view = opening_view(study, result.contours[95][level])
+    west, south, east, north = view.bounds
+    # The legend covers the west of the map.
+    beside_legend = shapely.box(west - 0.3 * (east - west), south, east, north)
+    canvas.save(path, beside_legend, still=data_url(_spread_plan(result, view)))
+
+
+def _spread_plan(result: Uncertainty, view: shapely.Geometry) -> Figure:
+    plan, level = SitePlan(result.study, view), result.level_per_year
+    plan.plant()
+    for at, (_, line, label) in _CONTOURS.items():
+        plan.draw(
+            [result.contours[at][level]], label, edgecolor=_RED, linestyle=line, linewidth=1.3
+        )
+    plan.draw([result.stated], "The study as stated", edgecolor="#111")
+    places = result.places[result.places.use != ""]
+    points = places.representative_point().get_coordinates().to_numpy()
+    classes = places.probability_of_breach.map(_breach_class).to_numpy()
+    seen = shapely.contains_xy(plan.window, *points.T)
+    for _, colour, label in reversed(_RECEPTOR_CLASSES):
+        own = points[seen & (classes == label)]
+        size = 3 if len(own) > _MANY_MARKS else 6
+        plan.mark(own, f"Chance of a breach: {label.lower()}", "o", colour, size)
+    likeliest = places[seen].sort_values(["probability_of_breach", RISK_COLUMN], ascending=False)
+    for row in likeliest.head(_MOST_NAMED).itertuples():
+        point = row.geometry.representative_point()
+        plan.name(row.id, point.x, point.y)
+    return plan.finish(f"Contours of {level_text(level)} a year, and receptors")
+
+
+def _breach_class(probability: float) -> str:
+    return next((label for least, _, label in _RECEPTOR_CLASSES if probability >= least), NO_LIMIT)
 
 
 def _add_contours(canvas: Canvas, result: Uncertainty, level: float) -> None:
@@ -210,8 +275,7 @@ def _add_receptors(canvas: Canvas, result: Uncertainty) -> None:
     shapes, used = [], set()
     for row in result.places[result.places.use != ""].itertuples():
         probability = row.probability_of_breach
-        label = next((each[2] for each in _RECEPTOR_CLASSES if probability >= each[0]), NO_LIMIT)
-        used.add(label)
+        used.add(label := _breach_class(probability))
         verdict = verdict_words(row, result.study.settings.hazards)
         spread = row.p05_per_year, row.p50_per_year, row.p95_per_year
         facts = {
@@ -225,6 +289,8 @@ def _add_receptors(canvas: Canvas, result: Uncertainty) -> None:
                 f"{percent(probability)}, standard error {row.standard_error:.1%}"
             )
             facts["Is unacceptable"] = percent(row.probability_unacceptable)
-        shapes.append((row.geometry, {**styles[label][0], "popup": popup(row.id, facts)}))
+        # A thick edge would hide the colour of a small building.
+        edge = {"weight": 0.6} if row.geometry.area else {}
+        shapes.append((row.geometry, {**styles[label][0], **edge, "popup": popup(row.id, facts)}))
     swatches = [(swatch, name.capitalize()) for name, (_, swatch) in styles.items() if name in used]
     canvas.add_shapes("Receptors: chance of a breach", shapes, swatches)

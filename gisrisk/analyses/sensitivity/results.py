@@ -17,6 +17,7 @@ from gisrisk.analyses.result import Result
 from gisrisk.analyses.sensitivity.analysis import Uncertainty, analyse_sensitivity
 from gisrisk.analyses.sensitivity.figures import (
     charted,
+    conclusions,
     draw_tornado,
     percent,
     percentile_scale,
@@ -93,7 +94,8 @@ class SensitivityResults(Result):
         self.samples: pd.DataFrame = result.samples.copy()
 
     def __str__(self) -> str:
-        return as_lines([*_area_lines(self._result), *_receptor_lines(self._result)])
+        result = self._result
+        return as_lines([*conclusions(result), "", *_area_lines(result), *_receptor_lines(result)])
 
     def _headline(self) -> str:
         result, level = self._result, self._result.level_per_year

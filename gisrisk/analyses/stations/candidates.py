@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from gisrisk.analyses.stations.objectives import Objective
 from gisrisk.analyses.stations.roads import Travel, places_of
+from gisrisk.physics.blast import LETHAL_KPA
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.endpoints import DEATH, Endpoint
 from gisrisk.risk.fields import fields_at, frequency_of, risk_at, severity_of
@@ -35,6 +36,7 @@ _STREET_WITHIN_M = 200
 STEADY_KW_M2 = 3.0
 _STEADY_HEAT = Endpoint("flux", STEADY_KW_M2, "steady", imported_zones=False, by_frequency=False)
 _IN_CLOUD = Endpoint("flux", STEADY_KW_M2, "clouds", imported_zones=False)
+_IN_BLAST = Endpoint("overpressure", LETHAL_KPA, imported_zones=False)
 
 
 def candidates_of(study: Study, travel: Travel, diagnostics: Diagnostics) -> list[Station]:
@@ -96,7 +98,7 @@ class SiteRules:
 
     def __init__(self, risk_model: RiskModel) -> None:
         self.study, self.brigade = risk_model.study, risk_model.study.settings.brigade
-        self._zones = EffectZones(risk_model, (DEATH, _STEADY_HEAT, _IN_CLOUD))
+        self._zones = EffectZones(risk_model, (DEATH, _STEADY_HEAT, _IN_CLOUD, _IN_BLAST))
         self._fence = None if self.brigade.site_inside_fence else self.study.boundary
 
     def is_fenced(self, points: NDArray) -> NDArray[np.bool_]:
@@ -105,8 +107,9 @@ class SiteRules:
     def screen(self, points: NDArray, with_flux: bool = True) -> pd.DataFrame:
         """Return the hazards at each point as `run` maps them, and why it is `ruled_out`, if so."""
         brigade, found = self.brigade, self._hazards(points, with_flux)
-        risk, flux, steady, cloud = found
+        risk, flux, steady, cloud, blast = found
         risk_limit, flux_limit = brigade.site_risk_per_year, brigade.site_flux_kw_m2
+        often = brigade.site_cloud_per_year
         reasons: list[list[str]] = [[] for _ in points]
         for k in np.flatnonzero(is_built_on(self.study, points)):
             reasons[k].append("it lies in a bund or a tank")
@@ -118,8 +121,11 @@ class SiteRules:
                 if flux_limit
                 else f"a steady fire gives it over {STEADY_KW_M2:g} kW/m2"
             )
-        for k in np.flatnonzero(cloud >= brigade.site_cloud_per_year):
+        for k in np.flatnonzero(cloud >= often):
             reasons[k].append(f"a burning cloud covers it {scientific(cloud[k])} times a year")
+        # A cloud's blast kills well beyond its flames.
+        for k in np.flatnonzero((blast >= often) & (cloud < often)):
+            reasons[k].append(f"a lethal blast reaches it {scientific(blast[k])} times a year")
         for k in np.flatnonzero(risk > (risk_limit or np.inf)):
             reasons[k].append(f"individual risk {risk[k]:.1e} a year is over {risk_limit:g}")
         columns = {"individual_risk_per_year": risk, "flux_kw_m2": flux}
@@ -136,6 +142,8 @@ class SiteRules:
         )
         if self.study.settings.hazards.vapour_cloud:
             places.append(f"where a burning cloud comes {often} times a year or more")
+        if self.study.settings.hazards.explosion:
+            places.append(f"where a blast of {LETHAL_KPA:g} kPa comes {often} times a year or more")
         if brigade.site_risk_per_year:
             places.append(f"where individual risk is over {brigade.site_risk_per_year:g} a year")
         unfenced = "; there is no boundary layer, so a site may be on the terminal's own land"
@@ -146,7 +154,7 @@ class SiteRules:
         )
 
     def _hazards(self, points: NDArray, with_flux: bool) -> NDArray[np.float64]:
-        found, zones = np.zeros((4, len(points))), self._zones
+        found, zones = np.zeros((5, len(points))), self._zones
         x, y, radius_m = np.concatenate([zones.primary, zones.secondary]).T
         low, high = (x - radius_m, y - radius_m), (x + radius_m, y + radius_m)
         near = ((points >= np.min(low, axis=1)) & (points <= np.max(high, axis=1))).all(axis=1)
@@ -155,7 +163,7 @@ class SiteRules:
             x, y = np.ascontiguousarray(points[near].T)
             fields = fields_at_places(zones, x, y, compute)
             names = "individual_risk", "flux", severity_of(_STEADY_HEAT), frequency_of(_IN_CLOUD)
-            for row, name in enumerate(names):
+            for row, name in enumerate((*names, frequency_of(_IN_BLAST))):
                 found[row, near] = fields.get(name, 0)
         return found
 

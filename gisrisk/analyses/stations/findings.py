@@ -12,7 +12,7 @@ from gisrisk.write.styles import scientific
 
 # A saving below this share of what is lost is next to nothing.
 _SLIGHT = 0.01
-_MOST_NAMED = 8
+_MOST_NAMED = 4
 _PROTECT = "`gisrisk protect` weighs fixed protection"
 
 
@@ -47,8 +47,8 @@ def conclusions(siting: Siting) -> list[str]:
             "The study has no existing station that reaches a tank, and a terminal needs a brigade "
             "whatever it saves: mark those that exist with existing = yes."
         )
-    said += [_slowest(siting), _instead(siting)]
-    return [each for each in (*said, _late(siting), _stock(siting.foam)) if each]
+    said += [_late(siting), _slowest(siting), _instead(siting), _stock(siting.foam)]
+    return [each for each in said if each]
 
 
 def _reason(siting: Siting) -> str:
@@ -79,11 +79,12 @@ def _reason(siting: Siting) -> str:
             "." if worth.count else ". That brings no further tank within the target time."
         )
     currency = siting.study.settings.costs.currency
-    text += f". A station costs {amount(worth.cost_per_year)} {currency} a year."
+    costs = "costs" if siting.study.settings.brigade.station_cost_per_year else "is taken to cost"
+    text += f". A station {costs} {amount(worth.cost_per_year)} {currency} a year."
     return text + " More stations would not repay that." * (0 < worth.count < len(steps) - 1)
 
 
-def _in_service(siting: Siting) -> tuple[pd.DataFrame, str]:
+def in_service(siting: Siting) -> tuple[pd.DataFrame, str]:
     """The times that the advice leads to, and the stations that they are with."""
     if len(siting.steps) == 1 or (not siting.worth.count and siting.today.reachable.any()):
         return siting.today, "With the existing stations"
@@ -91,15 +92,15 @@ def _in_service(siting: Siting) -> tuple[pd.DataFrame, str]:
 
 
 def _slowest(siting: Siting) -> str:
-    tanks, given = _in_service(siting)
+    tanks = in_service(siting)[0]
     tanks = tanks[tanks.reachable & ~tanks.mitigation_stated]
     if tanks.empty:
         return ""
     row = tanks.loc[tanks.mitigation_min.idxmax()]
     return (
-        f"{given}, foam reaches the slowest tank, {row.id}, after {row.mitigation_min:.0f} min: "
+        f"Foam reaches the slowest tank, {row.id}, after {row.mitigation_min:.0f} min: "
         f"{row.alert_min + row.turnout_min:.0f} for the alert and turnout, {row.travel_min:.0f} "
-        f"for travel and {row.setup_min:.0f} to set up."
+        f"for travel from {row.station} and {row.setup_min:.0f} to set up."
     )
 
 
@@ -122,26 +123,33 @@ def _instead(siting: Siting) -> str:
 
 
 def _late(siting: Siting) -> str:
-    tanks, target_min = _in_service(siting)[0], siting.study.settings.brigade.target_min
+    (tanks, given), target_min = in_service(siting), siting.study.settings.brigade.target_min
     late = tanks[tanks.misses_target].sort_values("mitigation_min", ascending=False)
     named = [
-        f"{row.id} ({f'{row.mitigation_min:.1f}' if row.reachable else 'unreachable'})"
+        f"{row.id} ({f'{row.mitigation_min:.1f} min' if row.reachable else 'unreachable'})"
         for row in late.head(_MOST_NAMED).itertuples()
     ]
     more = f" and {len(late) - _MOST_NAMED} more" * (len(late) > _MOST_NAMED)
     listed = f": {', '.join(named)}{more}" if named else ""
-    return f"{len(late)} of {len(tanks)} tanks miss {target_min:g} min{listed}."
+    text = (
+        f"{given}, {len(late)} of {len(tanks)} tanks miss the target of {target_min:g} min{listed}."
+    )
+    # A station that does not repay its cost may still be wanted for the target.
+    if (left := siting.tanks.misses_target.sum()) < len(late):
+        text += f" With {siting.labels(siting.steps[-1])} built, {left or 'none'} would."
+    return text
 
 
 def _stock(foam: pd.DataFrame) -> str:
     if foam.empty or not (fire := foam.iloc[0]).concentrate_m3:
         return ""
+    cooled = foam.loc[foam.cooling_l_min.idxmax()]
+    cooling = f" Cooling takes up to {amount(cooled.cooling_l_min)} l/min of water ({cooled.fire})."
     return (
-        f"The foam stock is set by {fire.fire} ({fire.events}, {amount(fire.area_m2)} m2, "
+        f"{fire.fire} sets the foam stock ({fire.events}, {amount(fire.area_m2)} m2, "
         f"{scientific(fire.per_year)} a year): {amount(fire.concentrate_m3)} m3 of concentrate "
-        f"for {amount(fire.solution_l_min)} l/min from monitors, and "
-        f"{amount(fire.cooling_l_min)} l/min of cooling water."
-    )
+        f"for {amount(fire.solution_l_min)} l/min from monitors."
+    ) + cooling * bool(cooled.cooling_l_min)
 
 
 def steps_listing(siting: Siting) -> Listing:
@@ -154,7 +162,9 @@ def steps_listing(siting: Siting) -> Listing:
         ]
         for earlier, step in pairwise(siting.steps)
     ]
-    return Listing(["New stations", "Left", "Saved by one more", "Best of the sites"], rows)
+    return Listing(
+        ["New stations", "Remaining", "Saved by one more", "Best choice of the sites"], rows
+    )
 
 
 def sites_listing(siting: Siting, most: int) -> Listing:

@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from gisrisk.analyses.stations.findings import advice, amount, conclusions
+from gisrisk.analyses.stations.findings import advice, amount, conclusions, in_service
 from gisrisk.analyses.stations.siting import Siting
 from gisrisk.risk.grid import TILE, Grid, Raster, Tile
+from gisrisk.write import qgis_styles as qgis
 from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.styles import COOL, WARM, Scale
 from gisrisk.write.webmap.canvas import Canvas, as_text, fill_swatch, line_swatch, popup
@@ -73,19 +74,37 @@ def draw_siting(siting: Siting, axes: Axes | None = None) -> Figure:
     plan.plant()
     existing = [(each.id, each.x, each.y) for each in study.stations if each.existing]
     kinds = _kinds(siting)
+    small = 6.5 if len(sites) <= _MOST_NAMED else 5
     groups = {kind: sites[kinds == kind] for kind in _KINDS}
     groups["Existing station"] = pd.DataFrame(existing, columns=["id", "x", "y"])
     for kind, rows in groups.items():
         rows = rows[shapely.contains_xy(plan.window, *rows[["x", "y"]].to_numpy(float).T)]
         leads, marker = kind not in _OTHER_SITES, "X" if kind == "Ruled out" else "o"
         colour = str(_KINDS[kind]["fillColor"])
-        plan.mark(rows[["x", "y"]].to_numpy(), kind, marker, colour, 9 if leads else 5)
+        plan.mark(rows[["x", "y"]].to_numpy(), kind, marker, colour, 9 if leads else small)
         for row in rows.itertuples() if leads or len(sites) <= _MOST_NAMED else ():
             name = row.id if kind == "Existing station" else siting.label(row.id)
             plan.name(name, row.x, row.y + 0.13 * plan.metres_an_inch, ha="center")
     if axes is not None:
         plan.title(advice(siting))
     return plan.finish()
+
+
+def write_candidates_style(siting: Siting, path: Path) -> None:
+    """Write the QGIS style of candidates.gpkg, with the marks of the map."""
+    kinds, ids = _kinds(siting), siting.candidates.id
+    tests = {
+        "Ruled out": '"rank" IS NULL',
+        "Candidate": '"rank" IS NOT NULL AND NOT "chosen"',
+    }
+    rules = []
+    for kind, drawn in _KINDS.items():
+        if len(own := ids[kinds == kind]):
+            test = tests.get(kind) or " OR ".join(qgis.equals("id", each) for each in own)
+            shape, size_mm = "X" if kind == "Ruled out" else "o", 2 if kind in tests else 4.5
+            rules.append((test, kind, qgis.marker(str(drawn["fillColor"]), shape, size_mm)))
+    labels = qgis.labelling('CASE WHEN "chosen" THEN "id" END', qgis.BESIDE)
+    qgis.write_style(path, qgis.vector_style(qgis.POINT, rules, labels))
 
 
 def write_stations_map(siting: Siting, path: Path, still: str) -> None:
@@ -98,16 +117,17 @@ def write_stations_map(siting: Siting, path: Path, still: str) -> None:
     details = {("tank", row["id"]): _times(row) for row in siting.tanks.to_dict("records")}
     add_plant(canvas, study, details)
 
-    late = set(siting.tanks.id[siting.tanks.misses_target])
+    tanks, given = in_service(siting)
+    late = set(tanks.id[tanks.misses_target])
     ring = {"color": _LATE, "weight": 2.5, "fill": False}
     canvas.add_shapes(
         f"Tanks that miss {study.settings.brigade.target_min:g} min",
         [(tank.footprint.outline, ring) for tank in study.tanks if tank.id in late],
-        [(line_swatch(_LATE), f"{len(late)} of {len(siting.tanks)}, with the best sites built")],
+        [(line_swatch(_LATE), f"{given}: {len(late)} of {len(tanks)}")],
     )
-    in_service = _add_stations(canvas, siting)
+    named = _add_stations(canvas, siting)
     west, south, east, north = _view(siting).bounds
-    _add_names(canvas, in_service, max(east - west, north - south))
+    _add_names(canvas, named, max(east - west, north - south))
     # The legend covers the west of the map.
     canvas.save(path, shapely.box(west - 0.3 * (east - west), south, east, north), still=still)
 
@@ -115,18 +135,19 @@ def write_stations_map(siting: Siting, path: Path, still: str) -> None:
 def _notes(siting: Siting) -> list[str]:
     return [
         " ".join(conclusions(siting)[:2]),
-        "Times are with the best sites built, and arrival is before foam is set up. Click a tank "
-        "for its times. Every assumption is in report.html.",
+        "Arrival is with the best sites built, and before foam is set up. Click a tank for its "
+        "times. Every assumption is in report.html.",
     ]
 
 
 def _times(row: dict) -> dict[str, object]:
     travel = f"{row['travel_min']:.1f} min from {row['station']}"
     return {
-        "Travel": travel if row["reachable"] else "CANNOT BE REACHED",
+        "Mitigation with no new station": f"{row['mitigation_before_min']:.1f} min",
+        "Travel with the best sites built": travel if row["reachable"] else "CANNOT BE REACHED",
         "Setting up": f"{row['setup_min']:.1f} min",
-        "Mitigation": f"{row['mitigation_min']:.1f} min" + " (stated)" * row["mitigation_stated"],
-        "With no new station": f"{row['mitigation_before_min']:.1f} min",
+        "Mitigation then": f"{row['mitigation_min']:.1f} min"
+        + " (stated)" * row["mitigation_stated"],
     }
 
 

@@ -15,7 +15,6 @@ from gisrisk.analyses.stations.findings import (
     steps_listing,
 )
 from gisrisk.analyses.stations.siting import Siting
-from gisrisk.version import VERSION
 from gisrisk.write.report.page import data_url, template
 from gisrisk.write.report.plan import WIDTH_IN
 from gisrisk.write.report.prose import in_prose, method_paragraphs
@@ -34,7 +33,7 @@ _STAGES = {
 def write_stations_report(siting: Siting, path: Path, plan: str) -> None:
     """Write the page. `plan` is the data URL of the plan of the sites."""
     sites, exists = siting.candidates, siting.today.reachable.any()
-    ruled_out = sites[sites.ruled_out != ""].sort_values("nearest_tank_m", ascending=False)
+    ruled_out = sites[sites.ruled_out != ""].sort_values("nearest_tank_m")
     tanks = siting.today if exists else siting.tanks
     timed = tanks[tanks.reachable & ~tanks.mitigation_stated]
     refused = [
@@ -44,7 +43,6 @@ def write_stations_report(siting: Siting, path: Path, plan: str) -> None:
     changes = [[k.capitalize(), amount(saved)] for k, saved in siting.worth.alternatives.items()]
     page = template("gisrisk.analyses.stations", "report.html").render(
         study=siting.study,
-        version=VERSION,
         objective=siting.objective,
         conclusions=conclusions(siting),
         warnings=[in_prose(each) for each in siting.diagnostics if each.severity == "warning"],

@@ -122,9 +122,8 @@ def with_station_times(study: Study) -> Study:
     by_station_min = travel.minutes(places_of(existing), places_of(response.tanks))
     for row in np.flatnonzero(np.isinf(by_station_min).all(axis=1)):
         diagnostics.warn(
-            "exists, but no tank can be reached from it by road, so it is not counted: look for a "
-            "gap or a one-way street",
-            field="stations",
+            "is an existing station, but no tank can be reached from it by road, so it is not "
+            "counted: look for a gap or a one-way street",
             feature=existing[row].id,
         )
     travel_min = by_station_min.min(axis=0)

@@ -21,6 +21,7 @@ from gisrisk.analyses.stations.maps import (
     SUITABILITY,
     as_raster,
     draw_siting,
+    write_candidates_style,
     write_stations_map,
 )
 from gisrisk.analyses.stations.report import write_stations_report
@@ -102,6 +103,7 @@ class StationResults(Result):
             write_raster(folder / f"{name}.tif", raster, siting.study.crs, scale)
         write_csv(folder / "candidates.csv", siting.candidates)
         write_geopackage(folder / "candidates.gpkg", _candidate_layer(siting), "Point")
+        write_candidates_style(siting, folder / "candidates.qml")
         write_csv(folder / "response.csv", siting.tanks)
         if len(siting.foam):
             write_csv(folder / "foam.csv", siting.foam)

@@ -216,9 +216,8 @@ def _warn_of_hopeless_tanks(response: Response, diagnostics: Diagnostics) -> Non
     soonest_min = response.mitigation_min(np.zeros(len(response.tanks)))
     for k in np.flatnonzero((soonest_min > target_min) & np.isnan(response.stated_min)):
         diagnostics.warn(
-            f"would miss {target_min:g} min even with no travel: the alert and setting up foam "
-            "take longer, so no station can cure it",
-            field="brigade.target_min",
+            f"would miss the target of {target_min:g} min even with no travel: the alert and "
+            "setting up foam take longer, so no station can cure it",
             feature=response.tanks[k].id,
         )
 
@@ -239,9 +238,8 @@ def _describe(
         )
     for row in table[table.chosen & (table.flux_kw_m2 > WORKING_KW_M2)].itertuples():
         diagnostics.warn(
-            f"is chosen, but a fire or fireball can put over {WORKING_KW_M2:g} kW/m2 on it: "
-            "site_flux_kw_m2 under [brigade] rules out such sites",
-            field="stations",
+            f"is among the best sites, but a fire or fireball can put over {WORKING_KW_M2:g} "
+            "kW/m2 on it; brigade.site_flux_kw_m2 rules out such sites",
             feature=f"{row.id} ({row.flux_kw_m2:.1f} kW/m2)",
         )
     needed = next(k for k, step in enumerate(steps) if steps[-1].saving_over(step) <= 0)
