@@ -248,7 +248,7 @@ def _describe_spread(
     for risk_model in risk_models:
         ids = dict(enumerate(risk_model.loads.targets.ids))
         for number, hazard in risk_model.secondary_hazards.items():
-            diagnostics.extend(hazard.assumptions(ids.get(number, "a failed tank's spill")))
+            diagnostics.extend(hazard.assumptions(ids.get(number, "spill")))
     study, tank = risk_models[0].study, scenario.asset
     if not isinstance(tank, Tank):
         diagnostics.assume(

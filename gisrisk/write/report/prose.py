@@ -13,11 +13,34 @@ _NAMED = 6
 _TOPICS = {
     "Fire brigade": r"^brigade",
     "Boilover": r"boil",
-    "Escalation": r"escalat|can fail|torn open|failed tank|fails tanks that|Landucci|in a pool",
-    "Clouds and blast": r"cloud|blast",
+    "Spills from failed tanks": r"torn open|failed tank",
+    "Escalation": r"escalat|can fail|fails tanks that|Landucci|in a pool|cloud lights",
+    "Explosions": r"blast|explode",
+    "Overfills": r"overfill runs|cloud in still air",
+    "Vapour clouds": r"cloud",
     "People": r"person|societal|criteria",
-    "Releases and their frequencies": r"frequenc|piping|line|spill|tanker",
+    "Running spills": r"run downhill",
+    "Pipelines and loading bays": r"\blines?\b|tanker",
+    "Releases and their frequencies": r"frequenc|piping|spill",
     "Fires and weather": r"",
+}
+# A study's keys and choices, as a reader would say them.
+_IN_WORDS = {
+    "the tsao-perry probit": "Tsao and Perry's probit",
+    "the eisenberg probit": "Eisenberg's probit",
+    "the lees probit": "Lees's probit",
+    "the yellow-book kind": "the Yellow Book's",
+    "the yellow-book flame": "the Yellow Book's flame",
+    "the mudan flame": "Mudan's flame",
+    "the forero set": "Forero's",
+    "the landucci time": "Landucci's time",
+    "the forero time": "Forero's time",
+    "Criteria: none is given, so receptors are judged by netherlands": (
+        "The study names no criteria, so those of the Netherlands are used"
+    ),
+    ", or from blast_threshold_kpa if that is stated": ", unless the study states a threshold",
+    "escalation.mitigation_min": "the study's general time",
+    'set this to "risk"': "it must be counted in the risk",
 }
 _FIELDS = {"use": "land use", "where": "selection", "join": "register"}
 _UNNAMED = re.compile(r"(node|way|relation)/\d+")
@@ -154,10 +177,15 @@ def method_paragraphs(diagnostics: Iterable[Diagnostic]) -> dict[str, str]:
         if each.severity == "assumption" and not (each.file or each.features):
             text = f"{each.field} {each.message}"
             topic = next(topic for topic, words in _TOPICS.items() if re.search(words, text))
-            message = each.message.replace("set this to", f"set {each.field} to")
             needs_subject = each.message.startswith(("is ", "none "))
-            sentences[topic].append(in_prose(each) if needs_subject else sentence(message))
-    return {topic: " ".join(each) for topic, each in sentences.items() if each}
+            sentences[topic].append(in_prose(each) if needs_subject else sentence(each.message))
+    return {topic: _in_words(" ".join(each)) for topic, each in sentences.items() if each}
+
+
+def _in_words(text: str) -> str:
+    for slug, words in _IN_WORDS.items():
+        text = text.replace(slug, words)
+    return re.sub(r"(\d) C\b", r"\1 °C", text)
 
 
 def data_rows(diagnostics: Iterable[Diagnostic]) -> list[tuple[tuple[str, str], str, str]]:
