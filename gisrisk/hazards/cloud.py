@@ -26,7 +26,8 @@ from gisrisk.hazards.runoff import Rings, gaps_m, is_level
 from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.flame import Footprint
 from gisrisk.physics.jit import lazy
-from gisrisk.physics.vapour import StillAirCloud
+from gisrisk.physics.vapour import StillAirCloud, Substance
+from gisrisk.site.assets import LoadingBay, Pipeline, Tank
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.fuels import vapour_of
 
@@ -42,7 +43,7 @@ class CloudFire(Hazard):
     given that it happens. Its one row is the worst of them.
     """
 
-    kind, title, criteria_groups, named_by_event = "flash fire", "flash fire", ("clouds",), True
+    kind, title, criteria_groups = "flash fire", "flash fire", ("clouds",)
     measures: tuple[Measure, ...] = (IN_CLOUD,)
 
     def __init__(
@@ -78,9 +79,9 @@ class CloudFire(Hazard):
         if not near.size:
             return []
         cases, by_case = self.cases, self.damage_by_case(targets, near)
-        by_wind = np.zeros((self.row_of_weather.size, near.size))
-        np.add.at(by_wind, cases.wind, cases.probability[:, None] * by_case[cases.row])
-        by_wind /= np.maximum(self.wind_probability, 1e-300)[:, None]
+        given_wind = np.zeros((self.row_of_weather.size, len(by_case)))
+        np.add.at(given_wind, (cases.wind, cases.row), cases.probability)
+        by_wind = given_wind @ by_case / np.maximum(self.wind_probability, 1e-300)[:, None]
         by_wind[by_wind < _NEGLIGIBLE_DAMAGE] = 0
         struck = by_wind.any(axis=0)
         vector = EscalationVector.of_damage(near[struck], np.minimum(by_wind[:, struck], 1))
@@ -118,12 +119,14 @@ class CloudFire(Hazard):
 
 def _volatile(conditions: Conditions, targets: Targets) -> NDArray[np.bool_]:
     air_k = conditions.air.temperature_k
-    vapours = (
-        vapour_of(tank.fuel, air_k, tank.overrides.get("flash_point_c"))
-        for tank in targets.tanks
-        if tank.fuel
-    )
-    return np.array([each is not None for each in vapours], bool) & ~targets.pressurised
+    vapours = [vapour_at(tank, air_k) is not None for tank in targets.tanks]
+    return np.array(vapours, bool) & ~targets.pressurised
+
+
+def vapour_at(asset: Tank | Pipeline | LoadingBay, air_k: float) -> Substance | None:
+    """The vapour of an asset's product, if it gives enough for a cloud."""
+    stated_c = asset.overrides.get("flash_point_c")
+    return vapour_of(asset.fuel, air_k, stated_c) if asset.fuel else None
 
 
 class FlashFire(CloudFire):
@@ -226,7 +229,7 @@ class StillAirFire(CloudFire):
         # How far the low ground reaches beyond the disc, and the way to that point.
         self.beyond_m, self._farthest = 0.0, np.array([1.0, 0.0])
         if not is_level(conditions, Footprint(self.x, self.y, 0.0, self.radius_m)):
-            low = conditions.shared(low_ground, self.x, self.y, self.radius_m)
+            low = conditions.on_terrain(low_ground, self.x, self.y, self.radius_m)
             self.footprint, self._low_edges = self.footprint.union(low), Rings.of([low]).edges
             spokes = shapely.get_coordinates(self.footprint) - (self.x, self.y)
             spoke = spokes[np.hypot(*spokes.T).argmax()]

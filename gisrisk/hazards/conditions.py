@@ -49,7 +49,16 @@ class Conditions:
 
     def shared(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
         """`make(self, *arguments)`, made once, so that scenarios with one hazard share its work."""
-        key = (make, *arguments)
-        if key not in self._made:
-            self._made[key] = make(self, *arguments)
-        return self._made[key]
+        return self._once(self._made, make, arguments)
+
+    def on_terrain(self, make: Callable[..., Made], *arguments: Hashable) -> Made:
+        """As `shared`, for what needs no more than the terrain. Other weather shares it too."""
+        return self._once(self.terrain.worked_out if self.terrain else self._made, make, arguments)
+
+    def _once(self, made: dict[Hashable, Any], make: Callable[..., Made], arguments: tuple) -> Made:
+        try:
+            return made[make, *arguments]
+        except KeyError:
+            pass
+        # Two threads may both make it, and must then go on with the same one.
+        return made.setdefault((make, *arguments), make(self, *arguments))

@@ -54,7 +54,7 @@ class CloudWeather:
                 probability = case.probability * each.share / count
                 downwind_deg = (conditions.downwind_deg[wind] + turns_deg) % 360
                 rows += [(*alike, probability, bearing) for bearing in downwind_deg if probability]
-        columns = np.array(rows).T
+        columns = np.array(rows).T.copy()
         self.wind, self.class_of_case = columns[:2].astype(np.int64)
         self.day_share, self.sector_deg, self.probability, self.downwind_deg = columns[2:]
         stabilities, speeds_m_s, still = zip(*classes, strict=True)
@@ -125,7 +125,7 @@ class CloudOrigin(NamedTuple):
         """The distance in m and the bearing in degrees of each place."""
         distance_m, bearing_deg = np.empty((2, x.size), f32)
         x, y = np.ascontiguousarray(x), np.ascontiguousarray(y)
-        _polar(x, y, *map(float, self), distance_m, bearing_deg)
+        _polar(x, y, CloudOrigin(*map(float, self)), distance_m, bearing_deg)
         return distance_m, bearing_deg
 
 
@@ -208,9 +208,10 @@ class Drift:
 
     def covered_by_case(self, half_angle_deg: Float32s, bearing_deg: Float32s) -> Float32s:
         """By case and place, the share of the case's sector in which the place is covered."""
-        cases = self.weather.class_of_case, self.weather.downwind_deg, self.weather.sector_deg
+        weather = self.weather
+        cases = weather.class_of_case, weather.downwind_deg, weather.sector_deg
         covered = np.empty((cases[0].size, bearing_deg.size), f32)
-        _covered(half_angle_deg, bearing_deg, *map(np.ascontiguousarray, cases), covered)
+        _covered(half_angle_deg, bearing_deg, *cases, covered)
         return covered
 
     def worst(
@@ -238,16 +239,9 @@ def _most_beyond(at: NDArray, keys: NDArray, values: NDArray) -> NDArray:
 
 @quick_kernel
 def _polar(
-    x: Float64s,
-    y: Float64s,
-    x0: float,
-    y0: float,
-    east_m: float,
-    north_m: float,
-    margin_m: float,
-    distance_m: Float32s,
-    bearing_deg: Float32s,
+    x: Float64s, y: Float64s, origin: CloudOrigin, distance_m: Float32s, bearing_deg: Float32s
 ) -> None:
+    x0, y0, east_m, north_m, margin_m = origin
     inverse = 1 / max(east_m * east_m + north_m * north_m, 1e-12)
     for i in range(x.size):
         along = min(max(((x[i] - x0) * east_m + (y[i] - y0) * north_m) * inverse, -1.0), 1.0)
@@ -270,7 +264,7 @@ def _half_angle_deg(r: float, outline: _Outline, k: int) -> float:
     if abs(r - centre) < disc:
         cosine = (r * r + centre * centre - disc * disc) / (2 * r * centre)
         sine = math.sqrt(1 - cosine * cosine) if abs(cosine) < 1 else 0.0
-        blast_deg = angle(f32(sine), f32(cosine)) * (180 / math.pi)
+        blast_deg = math.degrees(angle(f32(sine), f32(cosine)))
         found = blast_deg if blast_deg > found else found
     return found if found < 180 else 180.0
 
@@ -339,9 +333,9 @@ def _fill_shares(
             a, b = int(360 - half_deg), int(360 + half_deg)
             low, high = cumulative[k][a:], cumulative[k][b:]
             past_a, past_b = 360 - half_deg - a, 360 + half_deg - b
-            for j in range(row.size - 1 if half_deg * weight > 0 else 0):
-                share = high[j] + past_b * (high[j + 1] - high[j])
-                row[j] += f32(weight * (share - low[j] - past_a * (low[j + 1] - low[j])))
+            for d in range(row.size - 1 if half_deg * weight > 0 else 0):
+                share = high[d] + past_b * (high[d + 1] - high[d])
+                row[d] += f32(weight * (share - low[d] - past_a * (low[d + 1] - low[d])))
     for i in range(distance_m.size):
         place = distance_m[i] * per_m
         if distance_m[i] >= farthest_m:

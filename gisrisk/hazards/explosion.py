@@ -141,9 +141,13 @@ class Explosion(CloudBlast, FlashFire):
         weather, settings = self.weather, self.conditions.hazards
         drifted_m = np.maximum(self.drift.cloud.centre_m, 0)[weather.class_of_case, None]
         distance_m, bearing_deg = self.origin.polar(*targets.centres[near].T.copy())
-        aside = np.radians(bearing_deg - weather.downwind_deg[:, None])
-        along_m, across_m = distance_m * np.cos(aside), distance_m * np.sin(aside)
-        apart_m = np.hypot(along_m - np.clip(along_m, 0, drifted_m), across_m)
+        towards = (distance_m[:, None] * unit_vectors(bearing_deg)).T
+        along_m, across_m = (
+            unit_vectors(weather.downwind_deg + turn).astype(np.float32) @ towards
+            for turn in (0, 90)
+        )
+        beyond_m = along_m - np.clip(along_m, 0, drifted_m.astype(np.float32))
+        apart_m = np.sqrt(beyond_m**2 + across_m**2)
         gap_m = np.maximum(apart_m - targets.radius_m[near], 0)
         energy_j = settings.blast_mass_share * self.drift.energy_j[weather.class_of_case, None]
         return _of_scaled_kpa((gap_m + 1e-3) / np.cbrt(energy_j + 1e-30), settings.blast_strength)

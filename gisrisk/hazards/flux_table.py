@@ -192,7 +192,7 @@ def _add_tabled(
                 above_m, below_m = f32(ground_m[i] - places[k, 3]), f32(ground_m[i] - places[k, 2])
                 z = f32(up_m[i]) + greater(above_m, ZERO) + lesser(below_m, ZERO)
                 ring, plane = lattice.steps * log(ONE + out_m / radius_m), _plane(lattice, z)
-                r, p = np.int64(ring), np.int64(plane)
+                r, p = int(ring), int(plane)
                 outer, upper = ring - f32(r), plane - f32(p)
                 q = p + 1 if upper > ZERO else p
                 if not (is_filled[p] and is_filled[q]):

@@ -93,7 +93,7 @@ class Receivers(NamedTuple):
         return cls(places[:, 0].copy(), places[:, 1].copy(), 0.0)
 
     def at(self, chosen: NDArray[np.int64]) -> Receivers:
-        return self._make(e.take(chosen) if isinstance(e, np.ndarray) else e for e in self)
+        return Receivers._make(e.take(chosen) if isinstance(e, np.ndarray) else e for e in self)
 
 
 class FlameSize(NamedTuple):

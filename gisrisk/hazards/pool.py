@@ -161,7 +161,9 @@ class PoolFire(SustainedFire):
             dragged = radiate(self.base, flames, air, x, y, z, is_pool)
         else:
             upright = flames._replace(drag_m=0 * flames.drag_m)
-            bases = (self.conditions.shared(_swept, self.base, *s) for s in flames.drag_m.tolist())
+            bases = (
+                self.conditions.on_terrain(_swept, self.base, *s) for s in flames.drag_m.tolist()
+            )
             each = [radiate(b, upright.row(k), air, x, y, z, is_pool) for k, b in enumerate(bases)]
             dragged = Radiation(*map(np.concatenate, zip(*each, strict=True)))
         if self.clear_length_m and is_pool:
@@ -190,8 +192,10 @@ class PoolFire(SustainedFire):
         if not (table.fits_winds and self.within(at, table.reach_m).size == at.x.size):
             return super().effects(at)
         total, none = Radiation.zeros(rows, at.x.size), np.zeros(at.x.size)
-        places, levels = np.array([[self.x, self.y, *self.ground_m]]), at[2:4]
-        table.add_to(total, Copies(places, at.x, at.y, *(none + each for each in levels), none))
+        places = np.array([[self.x, self.y, *self.ground_m]])
+        table.add_to(
+            total, Copies(places, at.x, at.y, none + at.height_m, none + at.ground_m, none)
+        )
         return {FLUX: total.flux_kw_m2, IN_FLAME: total.engulfed}
 
     def reach_m(self, measure: Measure, level: float) -> float:

@@ -127,7 +127,7 @@ def run_off(
     Where the opposite side is as low within a survey's error, or a wave finds ground that falls
     away there, it may all leave there instead. The outline then takes in both ways.
     """
-    bed = conditions.shared(stream_bed)
+    bed = conditions.on_terrain(stream_bed)
     whole_m2 = outflow.flow_m3_s * SUDDEN_LOSS_S / outflow.film_m
     cell_m = float(np.clip(math.sqrt(whole_m2) / _CELLS_ACROSS, *_CELL_RANGE_M))
     starts = _starts(source, cell_m, walls)

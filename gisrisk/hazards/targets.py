@@ -38,14 +38,14 @@ class EscalationVector(NamedTuple):
 
     @classmethod
     def of_flux(cls, targets: NDArray[np.int64], flux_kw_m2: NDArray) -> EscalationVector:
-        nothing = np.zeros_like(flux_kw_m2)
+        nothing = np.broadcast_to(np.zeros((), flux_kw_m2.dtype), flux_kw_m2.shape)
         return cls(targets, flux_kw_m2, nothing, nothing)
 
     @classmethod
     def of_damage(
         cls, targets: NDArray[np.int64], probability: NDArray, cause: str = ""
     ) -> EscalationVector:
-        nothing = np.zeros_like(probability)
+        nothing = np.broadcast_to(np.zeros((), probability.dtype), probability.shape)
         return cls(targets, nothing, nothing, probability, cause=cause)
 
     def sparing(self, tank: int) -> EscalationVector:

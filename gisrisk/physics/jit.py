@@ -91,7 +91,8 @@ def summing_kernel(function: Function) -> Function:
 
 def inner(function: Function, **changes: Any) -> Function:
     """Compile a kernel that only kernels call. Python must not: it gets no wrapper for that."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, **changes)(function))
+    options = {**_OPTIONS, "no_cpython_wrapper": True, **changes}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def inlined(function: Function) -> Function:
@@ -163,7 +164,7 @@ def meanwhile(work: Callable[[], Answer]) -> Iterator[Callable[[], Answer]]:
         raise
 
 
-def share_out(work: Callable[[Item], None], items: Sequence[Item]) -> None:
+def share_out(work: Callable[[Item], object], items: Sequence[Item]) -> None:
     """Spread work of a few milliseconds over threads, the caller's included. It gives no answer."""
     waiting = deque(items)
 

@@ -28,6 +28,8 @@ from gisrisk.risk.model import RiskModel
 from gisrisk.risk.primary_events import PrimaryEvent
 
 _NOWHERE, _NOTHING = np.empty(0, np.int64), np.empty(0)
+# A smaller site is mapped exactly: tables would save it less time than they take to compile.
+TABLES_FROM_EVENTS = 100
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
 Circles = NDArray[np.float64]
@@ -172,6 +174,7 @@ class Points:
         self.effect_zones, self.risk_model = effect_zones, effect_zones.risk_model
         conditions, self.size = self.risk_model.conditions, x.size
         up_m = float(conditions.model.receiver_height_m) if height_m is None else height_m
+        is_map &= len(self.risk_model.primary_events) >= TABLES_FROM_EVENTS
         self.receivers = Receivers(x, y, up_m, conditions.ground_m(x, y), is_map)
         self.secondary_effects: list[EffectAtPoints] = []  # kept by `contributions`
         self._box = x.min(), y.min(), x.max(), y.max()

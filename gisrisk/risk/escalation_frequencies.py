@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -48,29 +49,30 @@ class EscalationFrequencies:
         self.escalated_per_year, variance = np.zeros(len(ids)), np.zeros(len(ids))
         causes: dict[tuple[str, str, str], int] = {}
         blocks = []
-        for primary, cascades in zip(risk_model.primary_events, risk_model.cascades, strict=True):
-            frequencies: dict[tuple[str, str, str], float] = defaultdict(float)
-            for scenario, per_year in primary.parts if cascades else ():
-                frequencies[scenario.asset.id, asset_type(scenario.asset), scenario.cause] += (
-                    per_year
-                )
-            for cascade in cascades:
-                counted = np.zeros(cascade.tanks.size)
-                for (source, kind, cause), per_year in frequencies.items():
-                    own = index[source] if kind == "tank" and not vessels[index[source]] else -1
-                    others = per_year * (cascade.tanks != own)
-                    cause = f"{cause} ({cascade.cause})" if cascade.cause else cause
-                    number = causes.setdefault((source, kind, cause), len(causes))
-                    columns = (
-                        number,
-                        cascade.tanks,
-                        others * cascade.direct,
-                        others * cascade.probability,
-                    )
-                    blocks.append(np.broadcast_arrays(*columns))
-                    counted += others
-                self.escalated_per_year[cascade.tanks] += counted * cascade.probability
-                variance[cascade.tanks] += counted**2 * cascade.variance
+        events = zip(risk_model.primary_events, risk_model.cascades, strict=True)
+        for _, of_source in groupby(events, lambda event: event[0].source):
+            # By cause and tank: how often it fails directly, and at all.
+            sums = defaultdict[int, NDArray](lambda: np.zeros((2, len(ids))))
+            for primary, cascades in of_source:
+                frequencies = defaultdict[tuple[str, str, str], float](float)
+                for scenario, per_year in primary.parts if cascades else ():
+                    asset = scenario.asset
+                    frequencies[asset.id, asset_type(asset), scenario.cause] += per_year
+                for cascade in cascades:
+                    counted = np.zeros(cascade.tanks.size)
+                    for (source, kind, cause), per_year in frequencies.items():
+                        own = index[source] if kind == "tank" and not vessels[index[source]] else -1
+                        others = per_year * (cascade.tanks != own)
+                        cause = f"{cause} ({cascade.cause})" if cascade.cause else cause
+                        direct, at_all = sums[causes.setdefault((source, kind, cause), len(causes))]
+                        direct[cascade.tanks] += others * cascade.direct
+                        at_all[cascade.tanks] += others * cascade.probability
+                        counted += others
+                    self.escalated_per_year[cascade.tanks] += counted * cascade.probability
+                    variance[cascade.tanks] += counted**2 * cascade.variance
+            for number, (direct, at_all) in sums.items():
+                tanks = np.flatnonzero(at_all)
+                blocks.append((np.full(tanks.size, number), tanks, direct[tanks], at_all[tanks]))
         self.standard_error = np.sqrt(variance)
         self.pairs = _pairs(blocks, list(causes), ids)
 

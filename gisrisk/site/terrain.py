@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -54,6 +56,8 @@ class Terrain:
     far: LevelGrid
     datum_m: float
     covered: shapely.Geometry | None = None
+    # What has been worked out from these levels alone, which every variant of a study can use.
+    worked_out: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def _surface(self) -> Surface:

@@ -212,8 +212,11 @@ class Ensemble:
         return Ensemble, (self._study, self._places, self._cell_m)
 
     def __call__(self, task: Task) -> Answer:
-        with self._building:
-            effect_zones = self._reaches(task.run.changes)
+        if task.parts == 1:
+            effect_zones = self._build(task.run.changes)
+        else:
+            with self._building:
+                effect_zones = self._reaches(task.run.changes)
         grid, tiles = lattice(self._cell_m), {}
         for tile in harmed_tiles(effect_zones, self._cell_m)[task.part :: task.parts]:
             x, y = np.meshgrid(*grid.axes(*grid.window(tile)))

@@ -180,15 +180,17 @@ class Ground:
         walled = bund.outermost.footprint if bund else None
         beyond_m2 = flat.area_m2 - (walled.area_m2 if walled else 0)
         stays = outflow.volume_m3 <= 0 or beyond_m2 <= 0.002 * flat.area_m2
-        if stays or conditions.shared(is_level, flat):
+        if stays or conditions.on_terrain(is_level, flat):
             return kind.on(conditions, flat, fuel)
         assert conditions.terrain
         # A wall that is only assumed protects nobody.
         standing = [each for each in self._bunds if not (each.assumed or each.outer)]
         source = walled.outline if walled else shapely.Point(flat.x, flat.y)
         while True:
-            walls = conditions.shared(Barriers, tuple(each.footprint for each in standing))
-            runoff = conditions.shared(run_off, source, outflow._replace(most_m2=beyond_m2), walls)
+            walls = conditions.on_terrain(Barriers, tuple(each.footprint for each in standing))
+            runoff = conditions.on_terrain(
+                run_off, source, outflow._replace(most_m2=beyond_m2), walls
+            )
             # A wall that is overtopped earns no credit, and the spill is routed without it.
             kept = [
                 each

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gisrisk.hazards.cloud import FlashFire, StillAirFire
+from gisrisk.hazards.cloud import FlashFire, StillAirFire, vapour_at
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin, CloudWeather, Drift, drift_of
 from gisrisk.hazards.event_trees.scenario import (
@@ -30,7 +30,6 @@ from gisrisk.physics.vapour import Source, StillAirCloud, Substance, leak
 from gisrisk.site.assets import LoadingBay, Pipeline, Tank
 from gisrisk.site.diagnostics import Diagnostics
 from gisrisk.site.frequencies import Ignition
-from gisrisk.site.fuels import vapour_of
 from gisrisk.site.study import Study
 
 # The Purple Book follows a release for half an hour.
@@ -78,10 +77,8 @@ class _Place(NamedTuple):
 
 def makes_cloud(study: Study, asset: Tank | Pipeline | LoadingBay) -> Substance | None:
     """The vapour of an asset's product, if it makes a cloud and the study computes those."""
-    if not (study.settings.hazards.vapour_cloud and asset.fuel):
-        return None
     air_k = study.settings.weather.air.temperature_k
-    return vapour_of(asset.fuel, air_k, asset.overrides.get("flash_point_c"))
+    return vapour_at(asset, air_k) if study.settings.hazards.vapour_cloud else None
 
 
 class Ignitions:
@@ -202,27 +199,26 @@ class Ignitions:
         # A cloud that is said never to ignite is still there.
         if not (self._settings.vapour_cloud and loss.ignition.later):
             self.leave_out_cloud(loss)
-        self._add_fires(loss, loss.ignition.total)
+        self._add_fires(loss)
 
     def leave_out_cloud(self, loss: Loss) -> None:
         """Record a cloud that is not computed, if the product may give one."""
         asset, air_k = loss.asset, self.conditions.air.temperature_k
         assert asset.fuel
-        is_volatile = vapour_of(asset.fuel, air_k, asset.overrides.get("flash_point_c"))
+        is_volatile = vapour_at(asset, air_k)
         if (is_volatile or "vapour cloud" in asset.fuel.not_computed) and loss.unlit_per_year:
             self.trees.note(asset, "vapour cloud", loss.per_year * loss.ignition.later)
 
-    def _add_fires(self, loss: Loss, share: float) -> None:
-        """Add the fires that no cloud comes before, which are this share of the losses."""
+    def _add_fires(self, loss: Loss, without_cloud: float | None = None) -> None:
+        """Add the fires that no cloud comes before: this share of the losses, or else all."""
         direct, fuel = loss.ignition.direct, loss.asset.fuel
         if fuel and "toxic release" in fuel.not_computed and loss.unlit_per_year:
             self.trees.note(loss.asset, "toxic release", loss.unlit_per_year)
-        timed = [
-            ("ignites" if share == loss.ignition.total else "ignites, no cloud", share, loss.fires)
-        ]
+        timed, later = [("ignites", loss.ignition.total, loss.fires)], loss.ignition.later
+        if without_cloud is not None:
+            timed = [("ignites, no cloud", without_cloud, loss.fires)]
+            later = without_cloud - direct if without_cloud - direct > 1e-12 else 0.0
         if loss.early_fires:
-            later = share - direct if share - direct > 1e-12 else 0.0
-            later = loss.ignition.later if share == loss.ignition.total else later
             timed = [
                 ("ignites at once", direct, loss.early_fires),
                 ("ignites later", later, loss.fires),

@@ -37,6 +37,8 @@ _LARGEST_ENUMERATED = 14
 _SCORED_BY_HAZARD = 0.05
 # What one probability of failing costs, in units of one term of the enumeration.
 _PROBIT_COST = 12
+# A count that starts from a literal zero would have numba compile its callee twice.
+_NONE = np.int64(0)
 _TERMS = np.array([3.0**n + _PROBIT_COST * n * 2.0**n for n in range(_LARGEST_ENUMERATED + 1)])
 
 
@@ -74,7 +76,7 @@ class _Enumeration(NamedTuple):
     members: Int64s
 
 
-class _Effort(NamedTuple):
+class Effort(NamedTuple):
     """`samples` are shared among the winds by their probability, and each gets the `fewest`.
 
     A cluster is sampled if its enumeration would take more `terms`.
@@ -91,13 +93,13 @@ def cascade(
     primary: PrimaryLoad,
     heat_shares: Records[HeatShare],
     wind_probability: Float64s,
-    effort: tuple[int, int, float, int],
+    effort: Effort,
     record: bool,
 ) -> CascadeResult:
     """Find the tanks that one primary event goes on to fail, in every wind.
 
-    `heat_shares` are what barriers leave of its heat, `effort` has the fields of `_Effort`, and
-    `record` says whether to list each outcome.
+    `heat_shares` are what barriers leave of its heat, and `record` says
+    whether to list each outcome.
     """
     size, winds = network.first.size - 1, wind_probability.size
     most = min(size, _LARGEST_ENUMERATED)
@@ -106,12 +108,21 @@ def cascade(
     enumeration = _Enumeration(
         np.empty((2, most + 1, most)), *by_set, np.empty(most), np.empty(most, np.int64)
     )
-    outcomes = record * len(heat_shares) * (effort[0] + 256 * winds)
+    outcomes = record * len(heat_shares) * (effort.samples + 256 * winds)
     members = outcomes * min(size, 32)
     while True:
-        tally, given = empty_tally(size, winds, outcomes, members), (heat_shares, wind_probability)
-        work = empty_load(size), sampling, enumeration
-        sampled = _tally_winds(network, primary, *given, _Effort(*effort), *work, tally)
+        tally, load = empty_tally(size, winds, outcomes, members), empty_load(size)
+        sampled = _tally_winds(
+            network,
+            primary,
+            heat_shares,
+            wind_probability,
+            effort,
+            load,
+            sampling,
+            enumeration,
+            tally,
+        )
         slots, *needed = tally.used.tolist()
         if not record or (needed[0] <= outcomes and needed[1] <= members):
             break
@@ -222,7 +233,7 @@ def _enumerate_cluster(
 
     for burning in range(1, 1 << count):
         if final[burning] > 0:
-            size = np.int64(0)
+            size = int(_NONE)
             for k in range(count):
                 if burning >> k & 1:
                     tally.probability[slot_of(tally, tanks[k]), wind] += weight * final[burning]
@@ -325,7 +336,7 @@ def _sample_cascade(
 
     for sample in range(samples):
         start_load(load, primary, wind, heat_share)
-        own_key, failed = _mixed(key, sample), np.int64(0)
+        own_key, failed = _mixed(key, sample), int(_NONE)
         for k in range(exposures):
             tank = exposed[k]
             draw = _draw(own_key, 3 * network.keys[tank])
@@ -363,7 +374,7 @@ def _tally_winds(
     primary: PrimaryLoad,
     heat_shares: Records[HeatShare],
     wind_probability: Float64s,
-    effort: _Effort,
+    effort: Effort,
     load: Load,
     work: _Sampling,
     enumeration: _Enumeration,
@@ -377,7 +388,7 @@ def _tally_winds(
             if share == 0:
                 continue
             start_load(load, primary, wind, share)
-            exposures, blows = np.int64(0), wind_probability[wind]
+            exposures, blows = int(_NONE), wind_probability[wind]
             for k in range(primary.targets.size):
                 tank = primary.targets[k]
                 probability = fails(network, tank, load.flux_kw_m2[tank], load.spared[tank])

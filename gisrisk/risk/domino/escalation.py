@@ -16,7 +16,7 @@ from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.hazard import Hazard
 from gisrisk.hazards.targets import EscalationVector
 from gisrisk.physics.jit import in_threads, records
-from gisrisk.risk.domino.cascade import CascadeResult, cascade
+from gisrisk.risk.domino.cascade import CascadeResult, Effort, cascade
 from gisrisk.risk.domino.fragility import fails_in_heats, fragility_of, ragged
 from gisrisk.risk.domino.loads import EscalationLoads
 from gisrisk.risk.domino.network import PrimaryLoad, TankNetwork, heat_steps
@@ -117,7 +117,6 @@ class Domino:
         """The cascades of each event in turn. Samples are seeded, whatever the threads."""
         following = (fire for primary in primary_events for _, fire in primary.followed_by)
         wanted, found = list(dict.fromkeys([*primary_events, *following])), {}
-        self.loads.prepare(primary.hazard for primary in wanted if not primary.stated_jet)
         tasks = [
             wanted[at : at + _PRIMARIES_A_TASK] for at in range(0, len(wanted), _PRIMARIES_A_TASK)
         ]
@@ -244,12 +243,12 @@ class Domino:
         load = self.load_by_weather(primary.hazard, vector)._replace(origin=origin)
         share = vector.share * primary.share_of_scenario
         for samples in (times * self.settings.samples for times in _MORE_SAMPLES):
-            effort = _TERMS_A_SAMPLE * samples / winds.size
+            terms = _TERMS_A_SAMPLE * samples / winds.size
             left = records(HeatShare, primary.heat_shares)
             drawn = (
                 (samples // _FEWER_FOR_CLOUDS, 2) if vector.by_wind else (samples, _FEWEST_SAMPLES)
             )
-            found = cascade(self.network, load, left, winds, (*drawn, effort, seed), record)
+            found = cascade(self.network, load, left, winds, Effort(*drawn, terms, seed), record)
             tanks, by_weather, _, variance, sampled, _ = found
             if not sampled or not (vessels := self.network.pressurised[tanks]).any():
                 break

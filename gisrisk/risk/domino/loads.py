@@ -10,10 +10,10 @@ import shapely
 from gisrisk.hazards.event_trees.scenario import StatedJet
 from gisrisk.hazards.hazard import Hazard
 from gisrisk.hazards.targets import EscalationVector, Targets
-from gisrisk.physics.jit import in_threads
+from gisrisk.physics.jit import share_out
 from gisrisk.site.study import Study
 
-_HAZARDS_A_TASK = 32
+_MOST_KEPT = 8_000_000  # loads of one row on one tank
 
 
 class EscalationLoads:
@@ -27,6 +27,7 @@ class EscalationLoads:
             [tank for tank in study.tanks if tank.fuel], study.settings.escalation, study.terrain
         )
         self._computed: dict[Hazard, list[EscalationVector]] = {}
+        self._kept = 0
         self._given: dict[str, dict[int, float]] | None = None
         if study.flux_matrix is not None:
             self._given = {}
@@ -42,18 +43,18 @@ class EscalationLoads:
     def prepare(self, hazards: Iterable[Hazard]) -> None:
         """Compute these now, on all threads."""
         missing = [hazard for hazard in dict.fromkeys(hazards) if hazard not in self._computed]
-        tasks = [
-            missing[at : at + _HAZARDS_A_TASK] for at in range(0, len(missing), _HAZARDS_A_TASK)
-        ]
-        for done in in_threads(lambda task: {f: f.escalation(self.targets) for f in task}, tasks):
-            self._computed.update(done)
+        share_out(self.of_hazard, missing)
 
     def of_hazard(self, hazard: Hazard, stated: StatedJet | None = None) -> list[EscalationVector]:
         if stated:
             return [self._of_stated_jet(hazard, stated)]
-        if hazard not in self._computed:
-            self.prepare([hazard])
-        return self._computed[hazard]
+        if (vectors := self._computed.get(hazard)) is None:
+            vectors = hazard.escalation(self.targets)
+            size = sum(each.flux_kw_m2.size for each in vectors)
+            # A port's clouds are most of its loads, and the quickest to compute again.
+            if self._kept < _MOST_KEPT or not any(each.by_wind for each in vectors):
+                self._computed[hazard], self._kept = vectors, self._kept + size
+        return vectors
 
     def of_failed_tank(self, hazard: Hazard, tank_id: str) -> list[EscalationVector]:
         """A tank's roof fire or fireball, which a study's flux matrix replaces."""

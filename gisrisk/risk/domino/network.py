@@ -98,7 +98,7 @@ def fails(network: TankNetwork, tank: int, flux_kw_m2: float, spared: float) -> 
     """Probability that a tank fails, by heat or directly. `spared` is that of no direct failure."""
     if flux_kw_m2 < network.fragility.tanks[tank].threshold_kw_m2:
         return 1 - spared
-    return 1 - spared + spared * fails_in_heat(network.fragility, tank, flux_kw_m2, np.False_)
+    return 1 - spared + spared * fails_in_heat(network.fragility, tank, flux_kw_m2, False)
 
 
 @inlined_leaf
