@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from gisrisk.physics.flame import Footprint
 from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined_leaf, kernel
 from gisrisk.physics.radiation import STANDING_HEIGHT_M, Flames, Radiation
-from gisrisk.physics.simd import HALF, ONE, PI, TINY, ZERO, angle, f32, greater, lesser, log
+from gisrisk.physics.simd import HALF, ONE, PI, TINY, TWO, ZERO, angle, f32, greater, lesser, log
 
 # Winds are taken to the nearest of this many directions, one of which is the first wind's.
 _TURN = 72
@@ -43,7 +43,7 @@ class Copies(NamedTuple):
 
 
 class _Lattice(NamedTuple):
-    """`flux_kw_m2` is (planes, distances, shapes x angles)."""
+    """`flux_kw_m2` is (planes, distances, shapes, directions)."""
 
     flux_kw_m2: Float32s
     radius_m: f32
@@ -95,7 +95,7 @@ class FluxTable:
         turns = (bearing - first) / (2 * np.pi) * _TURN * (lean_m + drag_m > 0)
         self.fits_winds = bool(np.abs(turns - turns.round()).max() < 1e-2)
         # Memory is taken only as planes are filled.
-        table = np.empty((_PLANES, rings.size, (shape.max() + 1) * _ANGLES), f32)
+        table = np.empty((_PLANES, rings.size, shape.max() + 1, _TURN), f32)
         sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
         self._lattice = _Lattice(table, *map(f32, sizes))
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
@@ -115,7 +115,7 @@ class FluxTable:
     def add_to(self, total: Radiation, copies: Copies, rows: Int64s | None = None) -> None:
         """Add the flux of each copy, in these `rows` of the flames or else in all."""
         winds = self._winds if rows is None else _Winds._make(each[rows] for each in self._winds)
-        scratch = np.zeros((_BATCH + 3, self._lattice.flux_kw_m2.shape[2] * 2 + _TURN), f32)
+        scratch = np.empty((_BATCH + 1, max(self._lattice.flux_kw_m2.shape[2], 2) * _TURN), f32)
         done = 0
         while done < copies.x.size:
             done, plane = _add_tabled(
@@ -130,9 +130,8 @@ class FluxTable:
         x, y = (np.outer(self._out_m, each(angles)).ravel() for each in (np.sin, np.cos))
         z = np.full(x.size, lattice.middle_plane_m + up_m, float)
         flux_kw_m2 = self._radiate(self._shapes, x, y, z).flux_kw_m2
-        lattice.flux_kw_m2[plane] = np.hstack(
-            list(flux_kw_m2.reshape(-1, self._out_m.size, _ANGLES))
-        )
+        halves = flux_kw_m2.reshape(-1, self._out_m.size, _ANGLES).swapaxes(0, 1)
+        lattice.flux_kw_m2[plane] = np.concatenate([halves, halves[..., -2:0:-1]], axis=2)
         self._is_filled[plane] = True
 
 
@@ -146,14 +145,19 @@ def _plane(lattice: _Lattice, z: f32) -> f32:
 
 
 @inlined_leaf
-def _add_turned(by_angle: Float32s, towards: f32, circle: Float32s, sums: Float32s) -> None:
-    """Add each shape's flux, as it is for each direction of the wind, at a bearing in steps."""
-    step = np.int64(towards)
+def _add_turned(
+    rings: Float32s, r: int, outer: f32, weight: f32, towards: f32, circle: Float32s, sums: Float32s
+) -> None:
+    """Add each shape's flux between two of a plane's `rings`, for each direction of the wind.
+
+    `towards` is the receiver's bearing, in steps of the turn.
+    """
+    step = int(towards)
     part, start = towards - f32(step), _TURN - step % _TURN
-    for shape in range(by_angle.size // _ANGLES):
-        half, own = by_angle[shape * _ANGLES :], sums[shape * _TURN :]
-        for j in range(_ANGLES):
-            circle[j] = circle[_TURN - j] = circle[_TURN + j] = circle[2 * _TURN - j] = half[j]
+    for shape in range(rings.shape[1]):
+        near, far, own = rings[r, shape], rings[r + 1, shape], sums[shape * _TURN :]
+        for j in range(_TURN):
+            circle[j] = circle[_TURN + j] = weight * (near[j] + outer * (far[j] - near[j]))
         ahead, behind = circle[start:], circle[start - 1 :]
         for j in range(_TURN):
             own[j] += ahead[j] + part * (behind[j] - ahead[j])
@@ -172,7 +176,7 @@ def _add_tabled(
     """Go on from the receiver `begin`. Give the next, and the plane that it lacks, or else -1."""
     table, radius_m, (sums, engulfed) = lattice.flux_kw_m2, lattice.radius_m, total
     (places, xs, ys, up_m, ground_m, closer_m), rows = copies, winds.turned.size
-    by_angle, circle = scratch[_BATCH][: table.shape[2]], scratch[_BATCH + 1 :].ravel()
+    circle = scratch[_BATCH]
     flames_m = ZERO
     for row in range(rows):
         flames_m = greater(flames_m, winds.drag_m[row] + winds.lean[row] * winds.rise_m[row])
@@ -197,14 +201,11 @@ def _add_tabled(
                 q = p + 1 if upper > ZERO else p
                 if not (is_filled[p] and is_filled[q]):
                     return first, q if is_filled[p] else p
-                for j in range(by_angle.size):
-                    low = table[p, r, j] + outer * (table[p, r + 1, j] - table[p, r, j])
-                    high = table[q, r, j] + outer * (table[q, r + 1, j] - table[q, r, j])
-                    by_angle[j] = low + upper * (high - low)
-                bearing = (angle(abs(x), y) if x >= ZERO else -angle(-x, y)) - lattice.first_bearing
-                _add_turned(
-                    by_angle, (bearing * HALF / PI + ONE + ONE) * f32(_TURN), circle, turned
-                )
+                bearing = angle(abs(x), y) if x >= ZERO else -angle(-x, y)
+                towards = ((bearing - lattice.first_bearing) * HALF / PI + TWO) * f32(_TURN)
+                for each in range(p, q + 1):
+                    weight = upper if each > p else ONE - upper
+                    _add_turned(table[each], r, outer, weight, towards, circle, turned)
                 z -= lattice.base_m
                 for row in range(rows if out_m <= radius_m + flames_m else 0):
                     along = x * winds.east[row] + y * winds.north[row]

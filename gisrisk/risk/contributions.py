@@ -255,13 +255,16 @@ class Points:
         harmful = self.harmful_primaries([number for number, _ in secondaries])
         near = set(self.touched_by(zones.primary_harmful).tolist())
         self.secondary_effects = [effect for _, effect in secondaries]
+        known = {effect.hazard: effect for effect in self.secondary_effects}
         following = FollowingFires([risk_model.primary_events[index] for index in harmful])
         for index in harmful:
             primary, cascades = risk_model.primary_events[index], risk_model.cascades[index]
             hazard, harms = primary.hazard, []
-            effect = EffectAtPoints(hazard, _NOWHERE, self.receivers)
-            if index in near:
-                effect = self.effect_of(hazard, zones.primary_harmful[index, 2])
+            effect = known.get(hazard) or (
+                self.effect_of(hazard, zones.primary_harmful[index, 2])
+                if index in near
+                else EffectAtPoints(hazard, _NOWHERE, self.receivers)
+            )
             for endpoint, knock_on, mean in zip(endpoints, knock_ons, means, strict=True):
                 by_row = effect.probability(endpoint, primary)
                 direct = np.zeros(effect.points.size)

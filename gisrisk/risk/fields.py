@@ -75,14 +75,14 @@ def _endpoint_fields(points: Points) -> tuple[Fields, WorstCase]:
     leading_source = np.zeros((LEADING_SOURCES, size), np.int32)
     for source, part in points.contributions(
         lambda primary: [(points.effect_zones.source_number[primary.source], primary.per_year)],
-        lambda primary, effect, death: worst.add(effect, death.by_row, primary),
+        lambda primary, effect, death: worst.add(effect, primary, death.by_row),
     ):
         per_year += part.per_year
         domino += part.domino_per_year
         _rank(leading_risk, leading_source, part.per_year[0], source)
     for effect in points.secondary_effects:
         if not worst.has(effect.hazard):
-            worst.add(effect, effect.probability(DEATH))
+            worst.add(effect)
     fields: Fields = {
         **dict(zip(map(frequency_of, endpoints), per_year, strict=True)),
         **{severity_of(endpoint): severity for endpoint, severity in worst.severity.items()},
@@ -115,9 +115,10 @@ class WorstCase:
     def add(
         self,
         effect: EffectAtPoints,
-        deaths: NDArray[np.float32],
         primary: PrimaryEvent | None = None,
+        deaths: NDArray[np.float32] | None = None,
     ) -> None:
+        """A drifting cloud needs `deaths`, its lethality over all weather."""
         hazard, reached = effect.hazard, effect.points
         if not reached.size:
             return
@@ -126,11 +127,11 @@ class WorstCase:
             if (endpoint, hazard) not in self._rated and endpoint.counts(hazard, primary):
                 self._rated.add((endpoint, hazard))
                 _raise_to(severity, reached, endpoint.severity(hazard, effect.worst))
-        if hazard.drifts:
+        if hazard.drifts and deaths is not None:
             _raise_to(self.lethality, reached, np.ceil(deaths))
         elif not self.has(hazard):
             self._added_to_m[hazard] = effect.reach_m
-            _raise_to(self.lethality, reached, deaths)
+            _raise_to(self.lethality, reached, hazard.lethality(effect.worst))
             for measure in self._highest.keys() & effect.worst.keys():
                 _raise_to(self._highest[measure], reached, effect.worst[measure])
             if (sustained_kw_m2 := hazard.sustained_kw_m2(effect.worst)) is not None:

@@ -187,6 +187,7 @@ NEEDS: dict[str, Callable[[RiskModel], bool]] = {
         for each in risk_model.scenarios
     ),
     "a tank in a jet's flame": _tank_in_a_jet,
+    "flame drag": lambda risk_model: bool(risk_model.study.settings.model.flame_drag),
     "touching pipelines": _touching_pipelines,
     "a line or bay of liquid or LPG": lambda risk_model: any(
         each.phase != "gas" for each in _transfers(risk_model)
