@@ -27,6 +27,7 @@ _LEVELS_UNDER = np.array([0.0, 0.4, 0.75, 1.0])
 _LEVELS_BESIDE = np.array([0.15, 0.45, 0.75, 1.0])
 # A flame this close in emissive power to the hottest so far is not computed again.
 _SAME_POWER = 0.9999
+_SHELLS_AT_ONCE = 2000
 
 
 class RadiantHazard(Hazard):
@@ -118,15 +119,16 @@ class SustainedFire(RadiantHazard):
         near = near[hottest_kw_m2[near] < _SAME_POWER * self.most_on_shell_kw_m2(settings)]
         if not near.size:
             return None
-        foot_m = np.atleast_1d(self.above_ground_m(at.at(near).ground_m))
+        parts = np.array_split(near, near.size // _SHELLS_AT_ONCE + 1)
+        received = [self._on_reference_shells(at.at(part), settings) for part in parts]
+        return EscalationVector.of_flux(near, np.concatenate(received)[None])
+
+    def _on_reference_shells(self, at: Receivers, settings: Escalation) -> NDArray[np.float32]:
+        foot_m = np.atleast_1d(self.above_ground_m(at.ground_m))
         heights_m = self.shell_heights_m(foot_m, foot_m + settings.reference_height_m).T
-        each, z = (
-            np.tile(near, len(heights_m)),
-            np.broadcast_to(heights_m, (len(heights_m), near.size)),
-        )
-        found = _highest_of(self.radiation(at.x[each], at.y[each], z.ravel()), near.size)
-        received = self.on_shells(found, settings, np.zeros(1, bool))
-        return EscalationVector.of_flux(near, received.max(axis=0, keepdims=True))
+        x, y, z = (each.ravel() for each in np.broadcast_arrays(at.x, at.y, heights_m))
+        found = _highest_of(self.radiation(x, y, z), at.x.size)
+        return self.on_shells(found, settings, np.zeros(1, bool)).max(axis=0)
 
 
 def _highest_of(found: Radiation, shells: int) -> Radiation:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import groupby
 from typing import NamedTuple, TypeVar
 
@@ -30,6 +29,7 @@ from gisrisk.risk.primary_events import PrimaryEvent
 _NOWHERE, _NOTHING = np.empty(0, np.int64), np.empty(0)
 # A smaller site is mapped exactly: tables would save it less time than they take to compile.
 TABLES_FROM_EVENTS = 100
+_MOST_EFFECTS_KEPT = 12_000_000  # in one row at one point
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
 Circles = NDArray[np.float64]
@@ -61,6 +61,11 @@ class EffectAtPoints:
             measure: rows.max(axis=0, keepdims=True) if len(rows) > 1 else rows
             for measure, rows in self.effects.items()
         }
+
+    def keep_worst_only(self) -> None:
+        """Free the memory of its effects, which are computed again if they are needed."""
+        if self.worst:
+            del self.effects
 
     def probability(
         self, endpoint: Endpoint, primary: PrimaryEvent | None = None
@@ -236,25 +241,42 @@ class Points:
                         _add_scaled(domino, harms[0].knock_on, per_year)
             yield from sums.items()
 
+    def _secondary_harms(
+        self, secondaries: dict[int, EffectAtPoints]
+    ) -> tuple[list[KnockOn], list[MeanHarms]]:
+        """Each is by endpoint. A few effects stay in memory, for the fires that are primary too."""
+        tanks, weather = (
+            len(self.risk_model.loads.targets.ids),
+            self.risk_model.conditions.probability,
+        )
+        endpoints, kept = self.effect_zones.counted, 0
+        by_wind: list[list] = [[] for _ in endpoints]
+        means: list[list] = [[] for _ in endpoints]
+        for number, effect in secondaries.items():
+            hazard, points = effect.hazard, effect.points
+            for endpoint, of_tanks, of_all in zip(endpoints, by_wind, means, strict=True):
+                by_row, mean = effect.probability(endpoint), np.zeros(points.size)
+                _add_rows(mean, by_row, hazard.row_probability)
+                of_all.append((number, points, mean.astype(np.float32)))
+                if number < tanks:
+                    of_tanks.append((number, points, by_row, hazard.row_of_weather))
+            kept += points.size * hazard.row_probability.size
+            if kept > _MOST_EFFECTS_KEPT and points.size:
+                effect.keep_worst_only()
+        last = max(self.risk_model.secondary_hazards, default=0)
+        knock_ons = [KnockOn(self.size, tanks, weather, each) for each in by_wind]
+        return knock_ons, [MeanHarms(self.size, last, each) for each in means]
+
     def _conditional_harms(
         self,
     ) -> Iterator[tuple[PrimaryEvent, EffectAtPoints, list[ConditionalHarm]]]:
         """Each primary event in the model's order, with its harm for each endpoint."""
         risk_model, zones = self.risk_model, self.effect_zones
-        secondaries, endpoints = list(self.secondaries()), zones.counted
-        tanks, weather = len(risk_model.loads.targets.ids), risk_model.conditions.probability
-        knock_ons, means = [], []
-        for endpoint in endpoints:
-            by_fire = list(map(partial(_secondary, endpoint), secondaries))
-            knock_ons.append(
-                KnockOn(self.size, tanks, weather, (e for e in by_fire if e[0] < tanks))
-            )
-            means.append(
-                MeanHarms(self.size, max(risk_model.secondary_hazards, default=0), weather, by_fire)
-            )
-        harmful = self.harmful_primaries([number for number, _ in secondaries])
+        secondaries, endpoints = dict(self.secondaries()), zones.counted
+        knock_ons, means = self._secondary_harms(secondaries)
+        harmful = self.harmful_primaries(list(secondaries))
         near = set(self.touched_by(zones.primary_harmful).tolist())
-        self.secondary_effects = [effect for _, effect in secondaries]
+        self.secondary_effects = list(secondaries.values())
         known = {effect.hazard: effect for effect in self.secondary_effects}
         following = FollowingFires([risk_model.primary_events[index] for index in harmful])
         for index in harmful:
@@ -299,13 +321,6 @@ def _leave_beyond(already: Float64s, points: Int64s, direct: Float64s, knock_on:
 def _add_scaled(total: Float64s, values: Float64s, weight: float) -> None:
     for i in range(values.size):
         total[i] += weight * values[i]
-
-
-def _secondary(
-    endpoint: Endpoint, event: tuple[int, EffectAtPoints]
-) -> tuple[int, NDArray[np.int64], NDArray[np.float32], NDArray[np.int64]]:
-    tank, effect = event
-    return tank, effect.points, effect.probability(endpoint), effect.hazard.row_of_weather
 
 
 @kernel

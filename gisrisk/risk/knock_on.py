@@ -173,23 +173,17 @@ class _HarmByFire(NamedTuple):
 
 
 class MeanHarms:
-    """The harm of each secondary fire up to the number `last`, as its mean over the `winds`.
+    """The harm of each secondary fire up to the number `last`, as its mean over the winds.
 
-    `endpoints` are as for `KnockOn`.
+    Each of `fires` is a number, the points that it reaches, and that harm there.
     """
 
     def __init__(
-        self,
-        points: int,
-        last: int,
-        winds: Float64s,
-        endpoints: Iterable[tuple[int, Int64s, NDArray, Int64s]],
+        self, points: int, last: int, fires: Iterable[tuple[int, Int64s, Float32s]]
     ) -> None:
         counts, starts, lengths = np.zeros(last + 1, np.int64), [np.empty(0, np.int64)], [[0]]
         harms = [np.empty(0, np.float32)]
-        for number, reached, by_row, row_of_weather in endpoints:
-            weights = np.bincount(row_of_weather, winds).astype(np.float32)
-            harm = np.einsum("r,rp->p", weights, by_row)
+        for number, reached, harm in fires:
             felt = reached[is_felt := harm > NEGLIGIBLE_LETHALITY]
             breaks = np.flatnonzero(np.diff(felt, prepend=-2) != 1)
             counts[number] = breaks.size

@@ -43,6 +43,7 @@ _IN_WORDS = {
     'set this to "risk"': "it must be counted in the risk",
 }
 _FIELDS = {"use": "land use", "where": "selection", "join": "register"}
+_ADVICE = re.compile(r"; [^;]*(changes that|says what it means|key sets another)$")
 _UNNAMED = re.compile(r"(node|way|relation)/\d+")
 _UNIT_ENDING = re.compile(r"_(m|mm|m3|s|min|bar|deg|km_h|m3_h|per_year)$")
 
@@ -156,6 +157,8 @@ def listed(names: Sequence[str], most: int = _NAMED) -> str:
 
 def in_prose(diagnostic: Diagnostic) -> str:
     """A sentence that opens with what it concerns, as in "Land use of School: ..."."""
+    if retold := _retold(diagnostic):
+        return retold[1]
     subject, names = _subject(diagnostic), _names(diagnostic)
     # These messages have the feature itself as their subject.
     if names and diagnostic.field in ("geometry", "where", "grid.cell_m"):
@@ -164,10 +167,10 @@ def in_prose(diagnostic: Diagnostic) -> str:
     if diagnostic.field.startswith(("model.", "layers.")):
         about = names and f"At {names}"
     if not about:
-        return sentence(diagnostic.message)
+        return sentence(_told(diagnostic))
     if subject and about.startswith(subject):
         about = about[0].upper() + about[1:]
-    return f"{about}: {in_print(diagnostic.message)}."
+    return f"{about}: {in_print(_told(diagnostic))}."
 
 
 def method_paragraphs(diagnostics: Iterable[Diagnostic]) -> dict[str, str]:
@@ -191,10 +194,15 @@ def _in_words(text: str) -> str:
 def data_rows(diagnostics: Iterable[Diagnostic]) -> list[tuple[tuple[str, str], str, str]]:
     """The other assumptions, and the warnings: the input, the features, and what was taken."""
     return [
-        ((_subject(each).capitalize(), each.file), _names(each), sentence(each.message))
+        ((_subject(each).capitalize(), each.file), _names(each), sentence(_told(each)))
         for each in diagnostics
         if each.file or each.features
     ]
+
+
+def _told(diagnostic: Diagnostic) -> str:
+    """Its message, without advice on the study's keys."""
+    return _ADVICE.sub("", diagnostic.message).replace("height_m or storeys", "stated height")
 
 
 def _subject(diagnostic: Diagnostic) -> str:
