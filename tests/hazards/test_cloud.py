@@ -8,6 +8,7 @@ import shapely
 
 import gisrisk
 from gisrisk.hazards.hazard import IN_CLOUD, OVERPRESSURE, Receivers
+from gisrisk.risk.assumptions import diagnostics_of
 from gisrisk.risk.escalation_frequencies import EscalationFrequencies
 from gisrisk.risk.model import RiskModel
 from gisrisk.risk.screening import left_out_at
@@ -271,6 +272,7 @@ def test_only_what_is_still_left_out_is_named():
     ("columns", "keys", "named"),
     [
         ({"bund_fire_per_year": 0}, {}, "vapour cloud"),
+        ({"direct_ignition": 1}, {}, "vapour cloud"),
         ({}, {"hazards": {"explosion": False}}, "explosion"),
         ({"product": "diesel", "flash_point_c": -20}, {"format": 1}, "vapour cloud"),
     ],
@@ -280,6 +282,35 @@ def test_a_hazard_that_is_switched_off_is_named_at_the_homes_that_it_could_reach
 ):
     risk_model = RiskModel(study(big_tank(**columns), **keys))
     assert left_out_at(risk_model, [shapely.Point(EAST + 345, NORTH)]) == [named]
+
+
+@pytest.mark.parametrize(
+    ("asset", "frequencies", "fields"),
+    [
+        (big_tank(), {}, []),
+        (sphere(), {"direct_ignition": 1}, []),
+        (big_tank(product="diesel", direct_ignition=1), {}, []),
+        (big_tank(direct_ignition=0.5), {}, ["direct_ignition"]),
+        (big_tank(), {"direct_ignition": 1}, ["direct_ignition"]),
+        (big_tank(delayed_ignition=0), {}, ["delayed_ignition"]),
+        (sphere(), {"gas_direct_ignition": 1}, ["gas_direct_ignition"]),
+    ],
+)
+def test_ignition_that_takes_clouds_away_is_warned_of(asset, frequencies, fields):
+    found = diagnostics_of(RiskModel(study(asset, frequencies=frequencies)))
+    warned = [each.field for each in found if each.severity == "warning"]
+    assert [field for field in warned if "ignition" in field] == fields
+
+
+def test_clouds_rise_with_a_stated_frequency_of_bund_fires_and_never_fall():
+    def far_risk(**columns):
+        return field_at(study(big_tank(**columns), escalation=NO_DOMINO), (200, 0))[0]
+
+    spills = 5.3e-4 + 2.2e-4 + 1e-5 + 50 * (2.3e-6 + 6e-7)
+    fires, usual = spills * (0.065 + 0.935 * 0.07), far_risk()
+    assert usual > 1e-5
+    assert far_risk(bund_fire_per_year=10 * fires) == pytest.approx(10 * usual, rel=1e-4)
+    assert far_risk(bund_fire_per_year=fires / 10) == pytest.approx(usual, rel=1e-4)
 
 
 def test_a_larger_leak_or_more_plant_is_no_safer_and_gas_detection_no_worse():

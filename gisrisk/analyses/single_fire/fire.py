@@ -11,7 +11,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from gisrisk.analyses.single_fire.attack import Attack, plan_attack
-from gisrisk.analyses.single_fire.receptors import receptor_effects
+from gisrisk.analyses.single_fire.receptors import receptor_effects, summed_or_apart
 from gisrisk.analyses.stations.foam import foam_demand
 from gisrisk.analyses.stations.response import risk_model_of
 from gisrisk.hazards.catalogue import secondary_hazard
@@ -25,7 +25,7 @@ from gisrisk.physics.probits import time_to_failure_min
 from gisrisk.risk.assumptions import diagnostics_with_sampling
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.domino.fragility import response_min
-from gisrisk.risk.fields import fields_at, summed_flux_fields
+from gisrisk.risk.fields import fields_at
 from gisrisk.risk.grid import Raster
 from gisrisk.risk.mapping import Maps, grid_of, map_risk
 from gisrisk.risk.model import RiskModel
@@ -118,7 +118,7 @@ def single_fire(
         RiskModel(_mitigated(whole.study, time), whole).given([scenario]) for time in times
     ]
     effect_zones = [EffectZones(risk_model) for risk_model in risk_models]
-    grid, compute = grid_of(*effect_zones), summed_flux_fields if sum_fluxes else fields_at
+    grid, compute = grid_of(*effect_zones), summed_or_apart if sum_fluxes else fields_at
     spreads = [
         Spread(
             time, each.risk_model, map_risk(each, grid, compute=compute).rasters["individual_risk"]
@@ -129,7 +129,9 @@ def single_fire(
     diagnostics = Diagnostics(diagnostics_with_sampling(*risk_models))
     _describe_spread(risk_models, scenario, diagnostics)
     if sum_fluxes and any(odds.fires.size for each in risk_models for odds in each.spills):
-        message = "leaves out the fires of what failed tanks spill, so it may show less harm"
+        message = (
+            "the fires of what failed tanks spill are not summed, and count only by themselves"
+        )
         diagnostics.warn(message, field="--sum-fluxes")
     foam = foam_demand(risk_models[0], diagnostics)
     foam = foam.drop(columns=["events", "per_year"], errors="ignore")

@@ -8,15 +8,29 @@ import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
+from numpy.typing import NDArray
 
 from gisrisk.analyses.land_use.verdicts import on_floors
 from gisrisk.risk.contributions import EffectZones
-from gisrisk.risk.fields import risk_at, summed_flux_fields
+from gisrisk.risk.fields import Fields, individual_risk_at, risk_at, summed_flux_fields
 from gisrisk.risk.grid import Grid
 from gisrisk.risk.mapping import fields_at_places
 
 _EDGE_STEP_M = 5.0
 _MOST_EDGE_POINTS = 200
+
+
+def summed_or_apart(
+    effect_zones: EffectZones, x: NDArray, y: NDArray, is_map: bool = False
+) -> Fields:
+    """`summed_flux_fields`, or the harm of the fires taken apart where that is more.
+
+    The sum leaves out what failed tanks spill, and must not show less harm for that.
+    """
+    risk = summed_flux_fields(effect_zones, x, y, is_map)["individual_risk"]
+    if any(odds.fires.size for odds in effect_zones.risk_model.spills):
+        risk = np.maximum(risk, individual_risk_at(effect_zones, x, y)["individual_risk"])
+    return {"individual_risk": risk}
 
 
 def receptor_effects(
@@ -44,7 +58,7 @@ def receptor_effects(
             tries.append(on_floors(plan, np.append(ground_m, each.upper_floors_m(ground_m))))
         x, y, height_m = np.ascontiguousarray(np.concatenate(tries).T)
         own = fields_at_places(alone, x, y, height_m=height_m)
-        compute, heights_m = (summed_flux_fields, None) if sum_fluxes else (risk_at, height_m)
+        compute, heights_m = (summed_or_apart, None) if sum_fluxes else (risk_at, height_m)
         spread = [fields_at_places(z, x, y, compute, heights_m)["individual_risk"] for z in spreads]
         deaths = np.minimum(
             [own["individual_risk"], np.max([own["individual_risk"], *spread], 0)], 1

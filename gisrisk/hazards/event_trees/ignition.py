@@ -22,6 +22,7 @@ from gisrisk.hazards.event_trees.scenario import (
     FollowingFire,
     Release,
     Scenario,
+    own_frequencies,
 )
 from gisrisk.hazards.explosion import CongestedExplosion, Explosion, StillAirExplosion
 from gisrisk.hazards.hazard import Hazard
@@ -29,7 +30,7 @@ from gisrisk.hazards.pool import PoolFire
 from gisrisk.physics.vapour import Source, StillAirCloud, Substance, leak
 from gisrisk.site.assets import LoadingBay, Pipeline, Tank
 from gisrisk.site.diagnostics import Diagnostics
-from gisrisk.site.frequencies import Ignition
+from gisrisk.site.frequencies import Frequencies, Ignition, gas_ignition
 from gisrisk.site.study import Study
 
 # The Purple Book follows a release for half an hour.
@@ -206,7 +207,9 @@ class Ignitions:
         asset, air_k = loss.asset, self.conditions.air.temperature_k
         assert asset.fuel
         is_volatile = vapour_at(asset, air_k)
-        if (is_volatile or "vapour cloud" in asset.fuel.not_computed) and loss.unlit_per_year:
+        # Where clouds are computed, a verdict must not rest unseen on every release igniting.
+        may_form = loss.per_year if self._settings.vapour_cloud else loss.unlit_per_year
+        if (is_volatile or "vapour cloud" in asset.fuel.not_computed) and may_form:
             self.trees.note(asset, "vapour cloud", loss.per_year * loss.ignition.later)
 
     def _add_fires(self, loss: Loss, without_cloud: float | None = None) -> None:
@@ -339,8 +342,10 @@ def describe_ignition(study: Study, diagnostics: Diagnostics) -> None:
         *study.pipelines,
         *study.loading,
     )
-    if not any(makes_cloud(study, asset) for asset in assets):
+    if not (volatile := [asset for asset in assets if makes_cloud(study, asset)]):
         return
+    for asset in volatile:
+        _warn_of_fewer_clouds(study, asset, diagnostics)
     site = "the boundary"
     if study.boundary is None:
         site = f"the site (no boundary is given: {_SITE_MARGIN_M:g} m from the source)"
@@ -358,3 +363,26 @@ def describe_ignition(study: Study, diagnostics: Diagnostics) -> None:
         "lighter than air leaves none on the ground"
     )
     diagnostics.extend(study.wind.cloud_diagnostics)
+
+
+def _warn_of_fewer_clouds(
+    study: Study, asset: Tank | Pipeline | LoadingBay, diagnostics: Diagnostics
+) -> None:
+    """A high direct ignition looks cautious, but what ignites at once leaves no cloud."""
+    assert asset.fuel
+    own = own_frequencies(study.settings.frequencies, asset)
+    usual, prefix = Frequencies.model_validate({"set": own.set}).direct_ignition, ""
+    if asset.fuel.gas:
+        usual, prefix = gas_ignition(asset.fuel, math.inf)[0], "gas_"
+    direct_key, delayed_key = f"{prefix}direct_ignition", f"{prefix}delayed_ignition"
+    if (direct := getattr(own, direct_key) or 0) > usual:
+        diagnostics.warn(
+            f"{direct:g} is above the usual {usual:g}, and that is not cautious: what ignites at "
+            f"once leaves no cloud, so about {1 - (1 - direct) / (1 - usual):.0%} of the "
+            "flash fires and explosions are NOT in these results",
+            field=direct_key,
+            feature=asset.id,
+        )
+    if getattr(own, delayed_key) == 0:
+        message = "is zero, so no cloud ignites, on the site or off it: none is in these results"
+        diagnostics.warn(message, field=delayed_key, feature=asset.id)

@@ -112,7 +112,7 @@ def add_bund_fires(
 
     def add(event: str, bund: Bund, tree: list[Branch], wetted: PoolFire | None = None) -> None:
         fire = fire_in(bund, event, tree[0].name, wetted)
-        # A stated frequency stands for all of the fires, but says nothing of the clouds.
+        # A stated frequency stands for all of the fires, so only the clouds are left to add.
         fires = [fire] if stated is None else []
         loss = Loss(tank, event, tuple(tree), ignition, fires, (), fire.release, fire.place)
         pool = fire.hazard
@@ -137,14 +137,18 @@ def add_bund_fires(
         if not (stated or substance):
             return
 
-    for event, bund, per_year in (
+    losses = (
         ("overfill", inner, frequencies.overfill_per_year),
         ("large leak", inner, frequencies.large_leak_per_year),
         ("pipe leak", inner, frequencies.piping_m * frequencies.piping_leak_per_m_year),
         ("pipe rupture", whole, frequencies.piping_m * frequencies.piping_rupture_per_m_year),
         ("rupture", whole, frequencies.rupture_per_year),
-    ):
-        spill = [Branch(event, per_year), *unprevented(tank.barriers, event)]
+    )
+    # More fires than the tree gives mean more spills, and so more clouds. Fewer earn no credit.
+    usual_fires = ignition.total * sum(per_year for *_, per_year in losses)
+    oftener = max(stated / usual_fires, 1.0) if stated and usual_fires and substance else 1.0
+    for event, bund, per_year in losses:
+        spill = [Branch(event, oftener * per_year), *unprevented(tank.barriers, event)]
         if event != "rupture":
             add(event, bund, spill)
             continue
@@ -381,6 +385,13 @@ def describe_storage(study: Study, diagnostics: Diagnostics) -> None:
                 f"its cloud spreads evenly, {STILL_AIR_DEPTH_M:g} m deep (unconfirmed)",
                 field="fill_rate_m3_h",
             )
+            if tank.overrides.get("bund_fire_per_year"):
+                diagnostics.assume(
+                    "where it is above the event tree's own, spills and their clouds are as many "
+                    "times more frequent; a lower one leaves the clouds as they are",
+                    field="bund_fire_per_year",
+                    feature=tank.id,
+                )
         escaping_m3 = real.escaping_m3(tank)
         if tank.bund and study.terrain and (escaping_m3 or frequencies.overtop_probability):
             levels_m = levels_along_m(study.terrain, tank.bund.outermost.footprint.outline)

@@ -29,6 +29,8 @@ def test_summed_fluxes_kill_more_between_two_fires_and_the_same_round_one():
     )
     assert summed.sum() > 1.05 * apart.sum()
     assert summed.max() <= 1 + 1e-6
+    # Far out only the spills of failed tanks kill.
+    assert (summed >= apart - 1e-6).all()
     lone = study(tank("T"))
     apart, summed = (
         single_fire(lone, "T", "tank", BREEZE, (), each).spreads[0].lethality.array()
