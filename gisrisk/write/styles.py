@@ -69,7 +69,7 @@ def scientific(value: float, digits: int = 2) -> str:
 def hectares(area_m2: float) -> str:
     if 0 < area_m2 < 100:
         return "under 0.01"
-    return f"{area_m2 / 1e4:,.{(area_m2 < 1e4) + (area_m2 < 1e6)}f}"
+    return f"{area_m2 / 1e4:,.{int(area_m2 < 1e4) + int(area_m2 < 1e6)}f}"
 
 
 @dataclass(frozen=True)
