@@ -43,9 +43,10 @@ class Copies(NamedTuple):
 
 
 class _Lattice(NamedTuple):
-    """`flux_kw_m2` is (planes, distances, shapes, directions)."""
+    """`flux_kw_m2` is (slots, distances, shapes, directions). Planes are filled as needed."""
 
     flux_kw_m2: Float32s
+    slot: Int64s  # of each plane, or -1
     radius_m: f32
     reach_m: f32
     steps: f32  # of distance, for each unit of ln(1 + distance / radius)
@@ -84,7 +85,7 @@ class FluxTable:
         middle_plane_m: float,
         steps_within: int,
     ) -> None:
-        self._radiate, self._is_filled, self.reach_m = radiate, np.zeros(_PLANES, bool), reach_m
+        self._radiate, self.reach_m = radiate, reach_m
         steps = steps_within / math.log(2)
         rings = np.arange(math.ceil(steps * math.log1p(reach_m / base.radius_m)) + 2)
         # The flux jumps at the pool's edge, so one ring lies just outside it.
@@ -94,10 +95,9 @@ class FluxTable:
         first = bearing[(lean_m + drag_m).argmax()]
         turns = (bearing - first) / (2 * np.pi) * _TURN * (lean_m + drag_m > 0)
         self.fits_winds = bool(np.abs(turns - turns.round()).max() < 1e-2)
-        # Memory is taken only as planes are filled.
-        table = np.empty((_PLANES, rings.size, shape.max() + 1, _TURN), f32)
+        table = np.empty((0, rings.size, shape.max() + 1, _TURN), f32)
         sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
-        self._lattice = _Lattice(table, *map(f32, sizes))
+        self._lattice = _Lattice(table, np.full(_PLANES, -1), *map(f32, sizes))
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
         rise_m, drags_m = flames.axes_m[:, 2], (drag_m, drag_m * (not base.height_m))
         columns = np.sin(bearing), np.cos(bearing), *drags_m, lean_m / rise_m, rise_m
@@ -115,24 +115,25 @@ class FluxTable:
     def add_to(self, total: Radiation, copies: Copies, rows: Int64s | None = None) -> None:
         """Add the flux of each copy, in these `rows` of the flames or else in all."""
         winds = self._winds if rows is None else _Winds._make(each[rows] for each in self._winds)
-        scratch = np.empty((_BATCH + 1, max(self._lattice.flux_kw_m2.shape[2], 2) * _TURN), f32)
+        scratch = np.empty((_BATCH + 1, max(len(self._shapes.axes_m), 2) * _TURN), f32)
         done = 0
         while done < copies.x.size:
-            done, plane = _add_tabled(
-                self._lattice, self._is_filled, winds, copies, done, scratch, total
-            )
+            done, plane = _add_tabled(self._lattice, winds, copies, done, scratch, total)
             if plane >= 0:
                 self._fill(plane)
 
     def _fill(self, plane: int) -> None:
+        """The lattice is replaced whole, since another thread may be reading it."""
         lattice, angles = self._lattice, np.linspace(0, np.pi, _ANGLES)
         up_m = _PLANE_SCALE * lattice.radius_m * math.sinh((plane - _PLANES_BELOW) * _PLANE_STEP)
         x, y = (np.outer(self._out_m, each(angles)).ravel() for each in (np.sin, np.cos))
         z = np.full(x.size, lattice.middle_plane_m + up_m, float)
         flux_kw_m2 = self._radiate(self._shapes, x, y, z).flux_kw_m2
         halves = flux_kw_m2.reshape(-1, self._out_m.size, _ANGLES).swapaxes(0, 1)
-        lattice.flux_kw_m2[plane] = np.concatenate([halves, halves[..., -2:0:-1]], axis=2)
-        self._is_filled[plane] = True
+        whole, slot = np.concatenate([halves, halves[..., -2:0:-1]], axis=2), lattice.slot.copy()
+        slot[plane] = len(lattice.flux_kw_m2)
+        table = np.ascontiguousarray(np.concatenate([lattice.flux_kw_m2, whole[None]]))
+        self._lattice = lattice._replace(flux_kw_m2=table, slot=slot)
 
 
 @inlined_leaf
@@ -166,7 +167,6 @@ def _add_turned(
 @kernel
 def _add_tabled(
     lattice: _Lattice,
-    is_filled: NDArray[np.bool_],
     winds: _Winds,
     copies: Copies,
     begin: int,
@@ -199,20 +199,20 @@ def _add_tabled(
                 r, p = int(ring), int(plane)
                 outer, upper = ring - f32(r), plane - f32(p)
                 q = p + 1 if upper > ZERO else p
-                if not (is_filled[p] and is_filled[q]):
-                    return first, q if is_filled[p] else p
+                if lattice.slot[p] < 0 or lattice.slot[q] < 0:
+                    return first, p if lattice.slot[p] < 0 else q
                 bearing = angle(abs(x), y) if x >= ZERO else -angle(-x, y)
                 towards = ((bearing - lattice.first_bearing) * HALF / PI + TWO) * f32(_TURN)
                 for each in range(p, q + 1):
                     weight = upper if each > p else ONE - upper
-                    _add_turned(table[each], r, outer, weight, towards, circle, turned)
+                    _add_turned(
+                        table[lattice.slot[each]], r, outer, weight, towards, circle, turned
+                    )
                 z -= lattice.base_m
                 for row in range(rows if out_m <= radius_m + flames_m else 0):
                     along = x * winds.east[row] + y * winds.north[row]
-                    across, ahead = (
-                        x * winds.north[row] - y * winds.east[row],
-                        along - winds.lean[row] * z,
-                    )
+                    across = x * winds.north[row] - y * winds.east[row]
+                    ahead = along - winds.lean[row] * z
                     ahead -= lesser(greater(ahead, ZERO), winds.drag_m[row])
                     along -= lesser(greater(along, ZERO), winds.pool_drag_m[row])
                     left_m2 = radius_m * radius_m - across * across

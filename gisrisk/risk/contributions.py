@@ -123,10 +123,10 @@ class EffectZones:
         self.secondary_tanks = np.array(list(risk_model.secondary_hazards), np.int64)
         # The primary events that may lead to each secondary one: where its list starts, and all.
         led_to = [
-            np.concatenate([*(each.tanks for each in cascades), spills.fires])
+            np.concatenate([*(each.tanks for each in cascades), spills.fires], dtype=np.int32)
             for cascades, spills in zip(risk_model.cascades, risk_model.spills, strict=True)
         ]
-        columns = np.concatenate([_NOWHERE, *led_to]).astype(np.int32)
+        columns = np.concatenate([_NOWHERE, *led_to], dtype=np.int32)
         first = np.cumsum([0, *map(len, led_to)], dtype=np.int32)
         shape = len(led_to), max(risk_model.secondary_hazards, default=0) + 1
         links = csr_array((np.ones(columns.size, bool), columns, first), shape).tocsc()

@@ -85,9 +85,12 @@ def _pairs(blocks: list, causes: list[tuple[str, str, str]], ids: list[str]) -> 
         dict(zip(names, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
     )
     rows = rows[rows.per_year > 0].groupby(["number", "tank"], as_index=False).sum()
-    rows[["source", "source_type", "cause"]] = np.array(causes, object)[rows.number]
-    rows["target"] = np.array(ids, object)[rows.tank]
     rows = rows.sort_values("per_year", ascending=False, kind="stable", ignore_index=True)
+    for name, texts in zip(
+        ("source", "source_type", "cause"), zip(*causes, strict=True), strict=True
+    ):
+        rows[name] = pd.Series(texts).take(rows.number.to_numpy()).array
+    rows["target"] = pd.Series(ids).take(rows.tank.to_numpy()).array
     return rows[[*PAIR_COLUMNS, "source_type"]]
 
 
@@ -205,15 +208,14 @@ def centralities(risk_model: RiskModel, escalations: EscalationFrequencies) -> p
     Closeness is the harmonic kind, which also holds where not every tank can be reached.
     """
     index = risk_model.loads.targets.index
-    links = [
-        # To three digits, so that the equal paths of a regular layout count as equal.
-        (index[source], index[target], round(float(f"{_CERTAIN / min(probability, 1):.3g}")))
-        for (source, target), probability in _link_probabilities(risk_model, escalations).items()
-        if probability >= _WEAKEST_LINK and source != target
-    ]
-    sources, targets, lengths = np.array(links, np.int64).reshape(-1, 3).T
-    ends = sources.astype(np.int32), targets.astype(np.int32)
-    graph = csr_array((lengths.astype(float), ends), shape=(len(index), len(index)))
+    chances = _link_probabilities(risk_model, escalations).tocoo()
+    kept = (chances.data >= _WEAKEST_LINK) & (chances.row != chances.col)
+    # To three digits, so that the equal paths of a regular layout count as equal.
+    lengths = _CERTAIN / np.minimum(chances.data[kept], 1)
+    unit = 10 ** (np.floor(np.log10(lengths)) - 2)
+    lengths = np.round(np.round(lengths / unit) * unit)
+    ends = chances.row[kept].astype(np.int32), chances.col[kept].astype(np.int32)
+    graph = csr_array((lengths, ends), shape=(len(index), len(index)))
     closeness, betweenness = graph_centralities(graph)
     return pd.DataFrame(
         {"out_closeness": _CERTAIN * closeness, "betweenness": betweenness}, list(index)
@@ -261,18 +263,16 @@ def _add_passages(
         total[node] += passing[node]
 
 
-def _link_probabilities(
-    risk_model: RiskModel, escalations: EscalationFrequencies
-) -> dict[tuple[str, str], float]:
-    own_per_year: dict[str, float] = defaultdict(float)
+def _link_probabilities(risk_model: RiskModel, escalations: EscalationFrequencies) -> csr_array:
+    """By source and target tank."""
+    index = risk_model.loads.targets.index
+    own_per_year, shape = np.zeros(len(index)), (len(index), len(index))
     for scenario in risk_model.scenarios:
         if isinstance(scenario.asset, Tank):
-            own_per_year[scenario.asset.id] += scenario.per_year
-    from_tanks = escalations.pairs[escalations.pairs.source_type == "tank"]
-    direct = from_tanks.groupby(["source", "target"]).direct_per_year.sum()
-    probabilities = {pair: per_year / own_per_year[pair[0]] for pair, per_year in direct.items()}
-    ids = risk_model.loads.targets.ids
-    for source, target, probability in risk_model.domino.direct_links():
-        pair = ids[source], ids[target]
-        probabilities[pair] = max(probabilities.get(pair, 0), probability)
-    return probabilities
+            own_per_year[index[scenario.asset.id]] += scenario.per_year
+    pairs = escalations.pairs[escalations.pairs.source_type == "tank"]
+    sources, targets = (pd.Index(list(index)).get_indexer(pairs[e]) for e in ("source", "target"))
+    shares = pairs.direct_per_year.to_numpy(float) / own_per_year[sources]
+    *ends, once_failed = np.reshape(list(risk_model.domino.direct_links()), (-1, 3)).T
+    from_own_fires = csr_array((shares, (sources, targets)), shape)
+    return from_own_fires.maximum(csr_array((once_failed, np.array(ends, int)), shape))

@@ -142,9 +142,9 @@ class SecondaryOdds(NamedTuple):
     """Secondary fires whose probability is not kept by wind. Those of one group, which lie
     together, exclude each other."""
 
-    fires: Int64s
-    probability: Float64s
-    groups: Int64s
+    fires: NDArray[np.int32]
+    probability: Float32s
+    groups: NDArray[np.int32]
 
 
 def secondary_odds(
@@ -157,9 +157,9 @@ def secondary_odds(
         domino = risk_model.domino
         basins = -1 - domino.spills.basin_of_fire[spills.fires - len(domino.tanks)]
     return SecondaryOdds(
-        np.concatenate([*tanks, spills.fires]),
-        np.concatenate([*(each.failing for each in even), spills.probability], dtype=float),
-        np.concatenate([*tanks, basins]),
+        np.concatenate([*tanks, spills.fires], dtype=np.int32),
+        np.concatenate([*(each.failing for each in even), spills.probability], dtype=np.float32),
+        np.concatenate([*tanks, basins], dtype=np.int32),
     )
 
 

@@ -21,17 +21,27 @@ from gisrisk.version import VERSION
 from gisrisk.write.text import as_json
 
 _FORMULA_STARTS = tuple("=+-@\t\r")
+_ROWS_AT_A_TIME = 50_000
 _LIBRARIES = ("numpy", "numba", "scipy", "shapely", "geopandas", "pyogrio", "rasterio", "contourpy")
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Text that would run as a formula gets an apostrophe, and accents a byte-order mark."""
     table = pd.DataFrame(table.drop(columns="geometry", errors="ignore"))
+    starts = range(0, max(len(table), 1), _ROWS_AT_A_TIME)
+    parts = [_as_csv(table.iloc[at : at + _ROWS_AT_A_TIME].copy(), not at) for at in starts]
+    with path.open(
+        "w", encoding="utf-8" if all(map(str.isascii, parts)) else "utf-8-sig", newline=""
+    ) as file:
+        file.writelines(parts)
+
+
+def _as_csv(table: pd.DataFrame, header: bool) -> str:
     for name, column in table.items():
         if name in ("x", "y") or str(name).endswith(("_x", "_y")):
             table[name] = column.map("{:.2f}".format)
         elif column.dtype == np.float64:
-            # Four times as quick as pandas, which tells on a port's half million pairs of tanks.
+            # Four times as quick as pandas, which tells on a port's pairs of tanks.
             table[name] = ["" if each != each else f"{each:.8g}" for each in column.tolist()]
         elif not pd.api.types.is_numeric_dtype(column):
             risky = {
@@ -41,8 +51,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
             }
             if risky:
                 table[name] = column.mask(column.isin(risky), "'" + column.astype(str))
-    text = table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
-    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return table.to_csv(index=False, header=header, float_format="%.8g", lineterminator="\n")
 
 
 def level_key(level: float) -> str:

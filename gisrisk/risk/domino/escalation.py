@@ -67,7 +67,7 @@ class Cascade:
 
 def _among(cascade: Cascade, standing: NDArray[np.float64]) -> Cascade:
     """The cascade, counted only where each tank would otherwise be left `standing`."""
-    left = standing[cascade.tanks]
+    left = standing[cascade.tanks].astype(cascade.probability.dtype)
     return replace(
         cascade,
         probability=cascade.probability * left,
@@ -201,27 +201,21 @@ class Domino:
 
     def _cascades(self, primary: PrimaryEvent) -> list[Cascade]:
         found, winds = [], primary.hazard.wind_probability
-        for vector in self.vectors(primary):
-            if vector.targets.size:
-                tanks, by_weather, direct, variance, sampled, _ = self._run(primary, vector, False)
-                if tanks.size:
-                    by_weather *= vector.share
-                    probability = (by_weather * winds).sum(axis=1)
-                    if vector.by_wind:
-                        # Its winds are not in the study's proportions, so only their mean is kept.
-                        by_weather = by_weather[:, :0]
-                    spread = probability, vector.share * direct, vector.share**2 * variance, sampled
-                    by_blast = self._struck(primary.hazard, vector, tanks, probability)
-                    found.append(
-                        Cascade(
-                            vector.cause,
-                            tanks,
-                            by_weather.astype(np.float32),
-                            *spread,
-                            probability,
-                            by_blast,
-                        )
-                    )
+        for vector in (each for each in self.vectors(primary) if each.targets.size):
+            tanks, by_weather, direct, variance, sampled, _ = self._run(primary, vector, False)
+            if not tanks.size:
+                continue
+            by_weather *= vector.share
+            failing = (by_weather * winds).sum(axis=1)
+            by_blast = self._struck(primary.hazard, vector, tanks, failing)
+            sums = [failing, vector.share * direct, vector.share**2 * variance, by_blast]
+            if vector.by_wind:
+                # A cloud's winds are not in the study's proportions, so only their mean is kept.
+                # A port has tens of thousands of clouds, so that is in single precision.
+                by_weather, sums = by_weather[:, :0], [each.astype(np.float32) for each in sums]
+            failing, direct, variance, by_blast = sums
+            spread = by_weather.astype(np.float32), failing, direct, variance, sampled
+            found.append(Cascade(vector.cause, tanks, *spread, failing, by_blast))
         return found
 
     def _struck(

@@ -13,7 +13,7 @@ from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.jit import share_out
 from gisrisk.site.study import Study
 
-_MOST_KEPT = 8_000_000  # loads of one row on one tank
+_MOST_KEPT = 5_000_000  # loads of one row on one tank
 
 
 class EscalationLoads:

@@ -107,7 +107,7 @@ class Spills:
     ) -> list[SpillOdds]:
         """Take a pool too rare for any contour as the next smaller, lest it widen every map.
 
-        The fires are numbered anew, from `first_number`.
+        `odds` is changed in place. The fires are numbered anew, from `first_number`.
         """
         per_year, basins = np.zeros(len(self.fires) + 1), np.append(self.basin_of_fire, -1)
         for each, frequency in zip(odds, frequencies, strict=True):
@@ -116,11 +116,10 @@ class Spills:
             per_year[fire] += per_year[fire + 1] * (basins[fire] == basins[fire + 1])
         kept = (per_year >= _RAREST_PER_YEAR) | (basins != np.roll(basins, 1))
         taken_as = np.maximum.accumulate(np.arange(kept.size) * kept)
-        merged = []
-        for fires, probability in odds:
+        for number, (fires, probability) in enumerate(odds):
             fires, which = np.unique(taken_as[fires], return_inverse=True)
-            merged.append(SpillOdds(first_number + fires, np.bincount(which, probability)))
-        return merged
+            odds[number] = SpillOdds(first_number + fires, np.bincount(which, probability))
+        return odds
 
     def _add_basin(self, bund: Bund, numbers: list[int], tanks: list[Tank]) -> None:
         # What stands below the top of the wall stays in a tank's foot.
