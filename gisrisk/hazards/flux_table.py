@@ -25,6 +25,8 @@ _ANGLES = _TURN // 2 + 1
 _PLANES_BELOW, _PLANES, _PLANE_STEP = 30, 61, 0.2
 _PLANE_SCALE = 0.25  # of the radius
 _BATCH = 16
+# A straight line between two directions cuts the peak downwind by about this much.
+_RAISED = 1.003
 
 
 class Copies(NamedTuple):
@@ -129,6 +131,7 @@ class FluxTable:
         x, y = (np.outer(self._out_m, each(angles)).ravel() for each in (np.sin, np.cos))
         z = np.full(x.size, lattice.middle_plane_m + up_m, float)
         flux_kw_m2 = self._radiate(self._shapes, x, y, z).flux_kw_m2
+        flux_kw_m2 = np.minimum(f32(_RAISED) * flux_kw_m2, self._shapes.clear_kw_m2[:, None])
         halves = flux_kw_m2.reshape(-1, self._out_m.size, _ANGLES).swapaxes(0, 1)
         whole, slot = np.concatenate([halves, halves[..., -2:0:-1]], axis=2), lattice.slot.copy()
         slot[plane] = len(lattice.flux_kw_m2)

@@ -30,6 +30,7 @@ from gisrisk.physics.flame import Footprint, leaning_axis
 from gisrisk.physics.jit import lazy
 from gisrisk.physics.pool_fire import POOL_MODELS, drag_m
 from gisrisk.physics.radiation import (
+    STANDING_HEIGHT_M,
     Envelopes,
     Flames,
     Radiation,
@@ -183,10 +184,11 @@ class PoolFire(SustainedFire):
         return FluxTable(radiate, flames.packed, flames.shape, base, *sizes)
 
     def effects(self, at: Receivers) -> Effects:
-        """A map's many cells read a round two-zone flame from a table."""
+        """A map's many cells near the ground read a round two-zone flame from a table."""
         rows, shapes = self._flames.shape.size, self._flames.one_of_each_shape.size
         pays = at.is_map and at.x.size * rows > _TABLE_PAYS_FROM * shapes
-        if not (pays and self.clear_length_m and not self.base.polygon):
+        is_low = self.conditions.model.receiver_height_m <= STANDING_HEIGHT_M
+        if not (pays and is_low and self.clear_length_m and not self.base.polygon):
             return super().effects(at)
         table = _map_table(self)
         if not (table.fits_winds and self.within(at, table.reach_m).size == at.x.size):

@@ -19,7 +19,6 @@ from gisrisk.risk.knock_on import (
     KnockOn,
     MeanHarms,
     PrimaryHarm,
-    SecondaryOdds,
     add_at,
     secondary_odds,
 )
@@ -132,13 +131,6 @@ class EffectZones:
         links = csr_array((np.ones(columns.size, bool), columns, first), shape).tocsc()
         self.led_from = links.indptr, links.indices
 
-    @lazy
-    def in_any_wind(self) -> list[SecondaryOdds]:
-        model = self.risk_model
-        return [
-            secondary_odds(model, *each) for each in zip(model.cascades, model.spills, strict=True)
-        ]
-
     def reaches_m(self, measure: Measure) -> tuple[NDArray[np.float64], list[Hazard], Circles]:
         """Rising levels of a measure, the hazards that give it, and a row for each of those: its
         place, and then its reach to each level."""
@@ -150,7 +142,7 @@ class EffectZones:
             )
             hazards = [each for each in dict.fromkeys(every) if measure in each.measures]
             levels = cutoff_of(measure, model.conditions) * np.array(measure.bounds)
-            rows = [(each.x, each.y, *each.reaches_m(measure, levels)) for each in hazards]
+            rows = [np.array([h.x, h.y, *h.reaches_m(measure, levels)]) for h in hazards]
             self._reaches[measure] = levels, hazards, np.array(rows).reshape(-1, levels.size + 2)
         return self._reaches[measure]
 
@@ -287,13 +279,14 @@ class Points:
                 if index in near
                 else EffectAtPoints(hazard, _NOWHERE, self.receivers)
             )
+            odds = secondary_odds(risk_model, cascades, risk_model.spills[index])
             for endpoint, knock_on, mean in zip(endpoints, knock_ons, means, strict=True):
                 by_row = effect.probability(endpoint, primary)
                 direct = np.zeros(effect.points.size)
                 _add_rows(direct, by_row, hazard.row_probability)
                 own = PrimaryHarm(effect.points, by_row, direct, hazard.row_of_weather)
                 added = knock_on.added(cascades, own) if knock_on.reaches_any(cascades) else None
-                added = mean.with_more(zones.in_any_wind[index], own, added)
+                added = mean.with_more(odds, own, added)
                 harms.append(ConditionalHarm(by_row, direct, added))
             if (already := following.harm_after(primary)) is not None:
                 for harm, by_fire in zip(harms, already, strict=True):

@@ -89,8 +89,8 @@ def _pairs(blocks: list, causes: list[tuple[str, str, str]], ids: list[str]) -> 
     for name, texts in zip(
         ("source", "source_type", "cause"), zip(*causes, strict=True), strict=True
     ):
-        rows[name] = pd.Series(texts).take(rows.number.to_numpy()).array
-    rows["target"] = pd.Series(ids).take(rows.tank.to_numpy()).array
+        rows[name] = pd.Series(np.array(texts, object)[rows.number], dtype=object)
+    rows["target"] = pd.Series(np.array(ids, object)[rows.tank], dtype=object)
     return rows[[*PAIR_COLUMNS, "source_type"]]
 
 
@@ -271,7 +271,9 @@ def _link_probabilities(risk_model: RiskModel, escalations: EscalationFrequencie
         if isinstance(scenario.asset, Tank):
             own_per_year[index[scenario.asset.id]] += scenario.per_year
     pairs = escalations.pairs[escalations.pairs.source_type == "tank"]
-    sources, targets = (pd.Index(list(index)).get_indexer(pairs[e]) for e in ("source", "target"))
+    sources, targets = (
+        pd.Index(list(index), dtype=object).get_indexer(pairs[e]) for e in ("source", "target")
+    )
     shares = pairs.direct_per_year.to_numpy(float) / own_per_year[sources]
     *ends, once_failed = np.reshape(list(risk_model.domino.direct_links()), (-1, 3)).T
     from_own_fires = csr_array((shares, (sources, targets)), shape)

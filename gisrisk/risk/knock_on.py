@@ -147,11 +147,16 @@ class SecondaryOdds(NamedTuple):
     groups: NDArray[np.int32]
 
 
+_NO_ODDS = SecondaryOdds(np.empty(0, np.int32), np.empty(0, np.float32), np.empty(0, np.int32))
+
+
 def secondary_odds(
     risk_model: RiskModel, cascades: list[Cascade], spills: SpillOdds
 ) -> SecondaryOdds:
     """The tanks that a cloud fails, and the fires of any event's spills, grouped by bund."""
     even = [each for each in cascades if each.is_even]
+    if not (even or spills.fires.size):
+        return _NO_ODDS
     tanks, basins = [each.tanks for each in even], spills.fires
     if spills.fires.size:
         domino = risk_model.domino

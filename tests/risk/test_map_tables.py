@@ -7,30 +7,42 @@ from gisrisk.risk import contributions
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.fields import fields_at
 from gisrisk.risk.model import RiskModel
-from tests.sites import EAST, NORTH, study, tank
+from tests.sites import EAST, NORTH, study, tank, wind
 
 ROSE = [
     {"speed_m_s": speed, "from_deg": from_deg, "probability": (1 + (from_deg == 270) * 6) / 54}
     for speed in (1.5, 5, 10)
     for from_deg in range(0, 360, 30)
 ]
-ONE_WIND = [{"speed_m_s": 2, "from_deg": 223, "probability": 1}]
 
 
-@pytest.mark.parametrize("winds", [ROSE, ONE_WIND])
-@pytest.mark.parametrize("half_m", [120, 600])
-def test_a_map_is_within_its_bounds_of_the_plain_sum(monkeypatch, winds, half_m):
+def ratios(monkeypatch, product, winds, half_m):
+    """Tabled over exact: the risk where it is 1e-8 or more, and the flux from 1.5 to 35 kW/m2."""
     monkeypatch.setattr(contributions, "TABLES_FROM_EVENTS", 0)
-    tanks = tank("A", product="gasoline", diameter_m=25), tank("B", 50, 0, diameter_m=12)
-    zones = EffectZones(RiskModel(study(*tanks, wind=winds)))
-    x, y = np.random.default_rng(0).uniform(-half_m, half_m, (2, 16000)) + np.c_[[EAST, NORTH]]
+    large, small = (
+        tank("A", product=product, diameter_m=25),
+        tank("B", 50, 0, product=product, diameter_m=12),
+    )
+    zones = EffectZones(RiskModel(study(large, small, wind=winds)))
+    x, y = np.random.default_rng(0).uniform(-half_m, half_m, (2, 30000)) + np.c_[[EAST, NORTH]]
     exact, tabled = fields_at(zones, x, y), fields_at(zones, x, y, is_map=True)
-
-    def ratios(name, least, most=np.inf):
+    for name, least, most in (("individual_risk", 1e-8, np.inf), ("flux", 1.5, 35)):
         counts = (exact[name] >= least) & (exact[name] < most)
-        return tabled[name][counts] / exact[name][counts]
+        yield tabled[name][counts] / exact[name][counts]
 
-    risk, flux = ratios("individual_risk", 1e-8), ratios("flux", 1.5, 35)
+
+@pytest.mark.parametrize("winds", [ROSE, wind(2, 223)])
+@pytest.mark.parametrize("half_m", [120, 600])
+def test_where_clouds_dominate_a_map_is_within_3_percent(monkeypatch, winds, half_m):
+    risk, flux = ratios(monkeypatch, "gasoline", winds, half_m)
     assert (risk != 1).any()
-    assert risk == pytest.approx(1, abs=0.03)
-    assert flux == pytest.approx(1, abs=0.02)
+    assert 0.97 < risk.min() <= risk.max() < 1.03
+    assert 0.99 < flux.min() <= flux.max() < 1.03
+
+
+@pytest.mark.parametrize("winds", [ROSE, wind(6, 223), wind(20, 90)])
+def test_the_steep_edge_of_a_fires_risk_errs_high(monkeypatch, winds):
+    risk, flux = ratios(monkeypatch, "diesel", winds, 180)
+    assert 0.96 < risk.min() <= risk.max() < 1.15
+    assert 0.99 < flux.min() <= flux.max() < 1.1
+    assert 1 < np.median(flux) < 1.01

@@ -22,7 +22,7 @@ from gisrisk.analyses.land_use.verdicts import (
     receptor_verdicts,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.jit import in_threads, meanwhile
+from gisrisk.physics.jit import in_threads
 from gisrisk.risk.assumptions import diagnostics_of, sampling_doubts
 from gisrisk.risk.contours import risk_contours, trace
 from gisrisk.risk.contributions import EffectZones
@@ -34,7 +34,6 @@ from gisrisk.risk.mapping import (
     Runner,
     check_map_size,
     fields_at_places,
-    grid_of,
     map_risk,
     no_progress,
 )
@@ -133,25 +132,10 @@ def assess(
     check_map_size(risk_model)
     progress("Escalation", 0, 1)
     effect_zones = EffectZones(risk_model, endpoints_of(study))
-    grid, escalations = grid_of(effect_zones), EscalationFrequencies(risk_model)
-    # Most of this work holds Python's lock, which the map's kernels leave free.
-    with meanwhile(
-        lambda: (
-            societal_risk(effect_zones, grid) if study.population else None,
-            receptor_verdicts(effect_zones),
-            boundary_risk(effect_zones),
-            scenario_table(risk_model),
-            asset_table(risk_model, escalations),
-            likeliest_chains(risk_model),
-        )
-    ) as tables:
-        maps = map_risk(effect_zones, grid, progress, runner)
-        progress("Contours and verdicts", 0, 1)
-        zones, contours = (
-            planning_zones(study, maps),
-            risk_contours(maps.rasters["individual_risk"]),
-        )
-        societal, receptors, boundary, scenarios, assets, chains = tables()
+    escalations = EscalationFrequencies(risk_model)
+    maps = map_risk(effect_zones, progress=progress, runner=runner)
+    progress("Contours and verdicts", 0, 1)
+    zones, receptors = planning_zones(study, maps), receptor_verdicts(effect_zones)
     receptors.insert(receptors.shape[1] - 1, "margin_m", margins_m(effect_zones, receptors, zones))
     return Assessment(
         effect_zones=effect_zones,
@@ -161,17 +145,17 @@ def assess(
             *land_use_diagnostics(risk_model),
         ),
         maps=maps,
-        contours=contours,
-        scenarios=scenarios,
-        assets=assets,
+        contours=risk_contours(maps.rasters["individual_risk"]),
+        scenarios=scenario_table(risk_model),
+        assets=asset_table(risk_model, escalations),
         bleves=bleve_table(risk_model, escalations),
         pairs=escalations.pairs,
-        chains=chains,
+        chains=likeliest_chains(risk_model),
         zones=zones,
         boilover_zones=boilover_zones(risk_model, risk_model.boilovers),
         receptors=receptors,
-        boundary=boundary,
-        societal=societal,
+        boundary=boundary_risk(effect_zones),
+        societal=societal_risk(effect_zones, maps.grid) if study.population else None,
     )
 
 
