@@ -60,7 +60,7 @@ def show_json(content: Any) -> None:
 def announce_compiling() -> None:
     from gisrisk.physics.jit import on_first_compile
 
-    message = "Compiling kernels, once for this machine: a minute or two."
+    message = "Compiling kernels on their first use: up to a minute or two."
     on_first_compile(lambda: None if is_asked("quiet") else click.echo(message, err=True))
 
 
