@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -315,10 +314,20 @@ class RoofFire(PoolFire):
     is_tank_failure, on_ground = True, False
 
 
-@lru_cache(maxsize=_TABLES_KEPT)
+def _no_tables(_: Conditions) -> dict[PoolFire, FluxTable]:
+    return {}
+
+
 def _map_table(fire: PoolFire) -> FluxTable:
-    height_m = fire.conditions.model.receiver_height_m
-    return fire.flux_table(_FAINTEST_TABLED * fire.cutoff(FLUX), _MAP_STEPS_WITHIN, height_m)
+    """Kept for the next tiles, but not for all of a port."""
+    tables = fire.conditions.shared(_no_tables)
+    if (table := tables.get(fire)) is None:
+        if len(tables) >= _TABLES_KEPT:
+            tables.clear()
+        faintest_kw_m2, model = _FAINTEST_TABLED * fire.cutoff(FLUX), fire.conditions.model
+        table = fire.flux_table(faintest_kw_m2, _MAP_STEPS_WITHIN, model.receiver_height_m)
+        tables[fire] = table
+    return table
 
 
 def _swept(_: Conditions, base: Footprint, east_m: float, north_m: float) -> Footprint:

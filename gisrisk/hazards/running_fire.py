@@ -63,9 +63,8 @@ class RunningFire(PoolFire):
             fire = PoolFire.on(conditions, wetted.body, fuel)
             parts.append(_Alike(fire, np.array([[0.0, 0.0, *fire.ground_m]])))
         for radius_m, places in wetted.discs.items():
-            parts.append(
-                _Alike(PoolFire.on(conditions, Footprint(0.0, 0.0, 0.0, radius_m), fuel), places)
-            )
+            fire = PoolFire.on(conditions, Footprint(0.0, 0.0, 0.0, radius_m), fuel)
+            parts.append(_Alike(fire, places))
         self._parts = sorted(parts, key=lambda part: -part.fire.burning_area_m2)
         self._largest = self._parts[0].fire
 
