@@ -28,7 +28,7 @@ from gisrisk.risk.primary_events import PrimaryEvent
 _NOWHERE, _NOTHING = np.empty(0, np.int64), np.empty(0)
 # A smaller site is mapped exactly: tables would save it less time than they take to compile.
 TABLES_FROM_EVENTS = 100
-_MOST_EFFECTS_KEPT = 12_000_000  # in one row at one point
+_MOST_EFFECTS_KEPT = 6_000_000  # in one row at one point
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
 Circles = NDArray[np.float64]
