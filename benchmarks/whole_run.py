@@ -71,19 +71,18 @@ def main() -> None:
             for _ in range(ROUNDS)
         ]
         million_s, example_s, port_s, fires_s, plain_s = np.median(rounds, axis=0)
+        print(f"A million baseline receivers take {million_s:.3f} s")
+        met = [
+            report("The example", example_s / million_s, at_most=150),
+            report("Fujairah, every hazard", port_s / million_s, at_most=300),
+            report("Fujairah, format 1", fires_s / million_s, at_most=75),
+            report("Format 1 with escalation over without", fires_s / plain_s, at_most=2),
+            report("Two tanks, nothing compiled", first_run_s(folder) / million_s, at_most=250),
+        ]
+        runs = run_command("sensitivity", EXAMPLE, "--out", folder / "sensitivity")[0] / example_s
+        met.append(report("The example's sensitivity over one run", runs, at_most=8))
         large_s = seconds(folder, tenfold(tanks, folder / "tenfold.gpkg"))
-        cold_s = first_run_s(folder)
-        sensitivity_s = run_command("sensitivity", EXAMPLE, "--out", folder / "sensitivity")[0]
-    print(f"A million baseline receivers take {million_s:.3f} s")
-    met = [
-        report("The example", example_s / million_s, at_most=150),
-        report("Fujairah, every hazard", port_s / million_s, at_most=300),
-        report("Fujairah, format 1", fires_s / million_s, at_most=75),
-        report("Two tanks, nothing compiled", cold_s / million_s, at_most=250),
-        report("The example's sensitivity over one run", sensitivity_s / example_s, at_most=8),
-        report("Format 1 with escalation over without", fires_s / plain_s, at_most=2),
-        report("Ten times the tanks over one", large_s / port_s, at_most=12),
-    ]
+        met.append(report("Ten times the tanks over one", large_s / port_s, at_most=12))
     sys.exit(not all(met))
 
 

@@ -43,7 +43,7 @@ class CloudFire(Hazard):
     given that it happens. Its one row is the worst of them.
     """
 
-    kind, title, criteria_groups = "flash fire", "flash fire", ("clouds",)
+    kind, title, criteria_groups, named_by_event = "flash fire", "flash fire", ("clouds",), True
     measures: tuple[Measure, ...] = (IN_CLOUD,)
 
     def __init__(

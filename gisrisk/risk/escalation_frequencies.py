@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from gisrisk.hazards.event_trees.scenario import Asset
+from gisrisk.hazards.event_trees.scenario import Asset, Scenario
+from gisrisk.hazards.hazard import IN_CLOUD
 from gisrisk.physics.jit import Float64s, Int64s, kernel
 from gisrisk.risk.domino.network import TankNetwork, fails, heat_combinations
 from gisrisk.risk.model import RiskModel
@@ -57,7 +58,7 @@ class EscalationFrequencies:
                 frequencies = defaultdict[tuple[str, str, str], float](float)
                 for scenario, per_year in primary.parts if cascades else ():
                     asset = scenario.asset
-                    frequencies[asset.id, asset_type(asset), scenario.cause] += per_year
+                    frequencies[asset.id, asset_type(asset), _cause(scenario)] += per_year
                 for cascade in cascades:
                     counted = np.zeros(cascade.tanks.size)
                     for (source, kind, cause), per_year in frequencies.items():
@@ -75,6 +76,11 @@ class EscalationFrequencies:
                 blocks.append((np.full(tanks.size, number), tanks, direct[tanks], at_all[tanks]))
         self.standard_error = np.sqrt(variance)
         self.pairs = _pairs(blocks, list(causes), ids)
+
+
+def _cause(scenario: Scenario) -> str:
+    """A tank's dozen clouds each reach most of a port, so they share their rows."""
+    return scenario.hazard.title if IN_CLOUD in scenario.hazard.measures else scenario.cause
 
 
 def _pairs(blocks: list, causes: list[tuple[str, str, str]], ids: list[str]) -> pd.DataFrame:

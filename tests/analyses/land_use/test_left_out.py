@@ -127,7 +127,7 @@ def test_the_files_show_both_in_words(tmp_path):
     receptors = [at("Farmhouse", 300), at("Works", 200, "hazardous site")]
     gisrisk.run(study(tank("T"), receptors=receptors, grid=COARSE)).save(tmp_path)
     table = pd.read_csv(tmp_path / "receptors.csv")
-    assert list(table)[7:11] == ["worst_x", "worst_y", "left_out", "boilover_zone"]
+    assert list(table)[7:11] == ["worst_x", "worst_y", "verdict_in_full", "left_out"]
     assert table.verdict.tolist() == ["acceptable", "no limit"]
     for name in ("report.html", "map.html"):
         page = (tmp_path / name).read_text("utf-8").replace("<\\/", "</")
