@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import gc
+import os
 import sys
 from typing import Any
 
@@ -34,6 +35,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    # Our matrices are small, and idle threads of NumPy's would spin on cores that have other work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nearly all that a run makes lives to its end, so looking for cycles only takes time.
     gc.set_threshold(200_000, 50)
     atexit.register(gc.freeze)

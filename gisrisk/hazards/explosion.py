@@ -413,6 +413,9 @@ class StillAirExplosion(CloudBlast, StillAirFire):
         on_level_m = blast.shallow_cloud_reach_m(level, self.radius_m, STILL_AIR_DEPTH_M)
         return float(on_level_m) + self.beyond_m
 
+    def reaches_m(self, measure: Measure, levels: NDArray[np.float64]) -> Iterable[float]:
+        return blast.shallow_cloud_reach_m(levels, self.radius_m, STILL_AIR_DEPTH_M) + self.beyond_m
+
     def on_shells_kpa(self, targets: Targets, near: NDArray[np.int64]) -> NDArray:
         return self._kpa(self.to_shells_m(targets, near))
 

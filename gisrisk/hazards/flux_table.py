@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from gisrisk.physics.flame import Footprint
 from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined_leaf, kernel
+from gisrisk.physics.lanes import LANES, lanes_at, lanes_of, padded, put_lanes
 from gisrisk.physics.radiation import STANDING_HEIGHT_M, Flames, Radiation
 from gisrisk.physics.simd import HALF, ONE, PI, TINY, TWO, ZERO, angle, f32, greater, lesser, log
 
@@ -45,7 +46,11 @@ class Copies(NamedTuple):
 
 
 class _Lattice(NamedTuple):
-    """`flux_kw_m2` is (slots, distances, shapes, directions). Planes are filled as needed."""
+    """`flux_kw_m2` is (slots, distances, phases, shapes, directions). Planes are filled as needed.
+
+    The winds lie a whole number of phases apart. So one phase holds the flux in all of them side
+    by side, and goes on round the circle so that they can be read from any start.
+    """
 
     flux_kw_m2: Float32s
     slot: Int64s  # of each plane, or -1
@@ -55,6 +60,7 @@ class _Lattice(NamedTuple):
     base_m: f32
     middle_plane_m: f32
     first_bearing: f32  # in radians
+    room: int  # for the winds of one shape, in whole lanes
 
 
 class _Winds(NamedTuple):
@@ -68,6 +74,13 @@ class _Winds(NamedTuple):
     lean: Float32s  # in metres downwind for each metre up
     rise_m: Float32s
     brightest_kw_m2: Float32s
+
+
+class _Scratch(NamedTuple):
+    """For each receiver of a batch: its flux by `_Winds.turned`, and by row whether in a flame."""
+
+    turned_kw_m2: Float32s
+    engulfed: Float32s
 
 
 class FluxTable:
@@ -97,14 +110,17 @@ class FluxTable:
         first = bearing[(lean_m + drag_m).argmax()]
         turns = (bearing - first) / (2 * np.pi) * _TURN * (lean_m + drag_m > 0)
         self.fits_winds = bool(np.abs(turns - turns.round()).max() < 1e-2)
-        table = np.empty((0, rings.size, shape.max() + 1, _TURN), f32)
+        turns = turns.round().astype(np.int64) % _TURN
+        phases = math.gcd(_TURN, *turns.tolist())
+        room = padded(_TURN // phases)
+        table = np.empty((0, rings.size, phases, shape.max() + 1, _TURN // phases + room), f32)
         sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
-        self._lattice = _Lattice(table, np.full(_PLANES, -1), *map(f32, sizes))
+        self._lattice = _Lattice(table, np.full(_PLANES, -1), *map(f32, sizes), room)
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
         rise_m, drags_m = flames.axes_m[:, 2], (drag_m, drag_m * (not base.height_m))
         columns = np.sin(bearing), np.cos(bearing), *drags_m, lean_m / rise_m, rise_m
         self._winds = _Winds(
-            (shape * _TURN + turns.round() % _TURN).astype(np.uint32),
+            (shape * room + turns // phases).astype(np.uint32),
             *(each.astype(f32) for each in (*columns, flames.clear_kw_m2)),
         )
         northward = flames._replace(
@@ -117,7 +133,8 @@ class FluxTable:
     def add_to(self, total: Radiation, copies: Copies, rows: Int64s | None = None) -> None:
         """Add the flux of each copy, in these `rows` of the flames or else in all."""
         winds = self._winds if rows is None else _Winds._make(each[rows] for each in self._winds)
-        scratch = np.empty((_BATCH + 1, max(len(self._shapes.axes_m), 2) * _TURN), f32)
+        widths = len(self._shapes.axes_m) * self._lattice.room, winds.turned.size
+        scratch = _Scratch(*(np.zeros((_BATCH, width), f32) for width in widths))
         done = 0
         while done < copies.x.size:
             done, plane = _add_tabled(self._lattice, winds, copies, done, scratch, total)
@@ -133,7 +150,9 @@ class FluxTable:
         flux_kw_m2 = self._radiate(self._shapes, x, y, z).flux_kw_m2
         flux_kw_m2 = np.minimum(f32(_RAISED) * flux_kw_m2, self._shapes.clear_kw_m2[:, None])
         halves = flux_kw_m2.reshape(-1, self._out_m.size, _ANGLES).swapaxes(0, 1)
-        whole, slot = np.concatenate([halves, halves[..., -2:0:-1]], axis=2), lattice.slot.copy()
+        (phases, _, width), slot = lattice.flux_kw_m2.shape[2:], lattice.slot.copy()
+        turns = (np.arange(phases)[:, None] + phases * np.arange(width)) % _TURN
+        whole = halves[..., np.minimum(turns, _TURN - turns)].swapaxes(1, 2)
         slot[plane] = len(lattice.flux_kw_m2)
         table = np.ascontiguousarray(np.concatenate([lattice.flux_kw_m2, whole[None]]))
         self._lattice = lattice._replace(flux_kw_m2=table, slot=slot)
@@ -150,21 +169,45 @@ def _plane(lattice: _Lattice, z: f32) -> f32:
 
 @inlined_leaf
 def _add_turned(
-    rings: Float32s, r: int, outer: f32, weight: f32, towards: f32, circle: Float32s, sums: Float32s
+    lattice: _Lattice, ring: int, outer: f32, weight: f32, towards: f32, sums: Float32s
 ) -> None:
-    """Add each shape's flux between two of a plane's `rings`, for each direction of the wind.
+    """Add each shape's flux in each direction of the wind, from between a `ring` and the next.
 
-    `towards` is the receiver's bearing, in steps of the turn.
+    Rings are counted through all slots. `towards` is the receiver's bearing, in steps of the turn.
     """
-    step = int(towards)
-    part, start = towards - f32(step), _TURN - step % _TURN
-    for shape in range(rings.shape[1]):
-        near, far, own = rings[r, shape], rings[r + 1, shape], sums[shape * _TURN :]
-        for j in range(_TURN):
-            circle[j] = circle[_TURN + j] = weight * (near[j] + outer * (far[j] - near[j]))
-        ahead, behind = circle[start:], circle[start - 1 :]
-        for j in range(_TURN):
-            own[j] += ahead[j] + part * (behind[j] - ahead[j])
+    table, room = lattice.flux_kw_m2, lattice.room
+    phases, shapes, width = np.uint32(table.shape[2]), table.shape[3], table.shape[4]
+    step, a_ring = np.uint32(towards), phases * shapes * width
+    part, near, far = towards - f32(step), weight * (ONE - outer), weight * outer
+    turn = np.uint32(np.uint32(4 * _TURN - step) % np.uint32(_TURN))
+    earlier = np.uint32(turn - 1 if turn else _TURN - 1)
+    ahead = ring * a_ring + np.int64(turn % phases) * shapes * width + np.int64(turn // phases)
+    behind = (
+        ring * a_ring + np.int64(earlier % phases) * shapes * width + np.int64(earlier // phases)
+    )
+    a, b = lanes_of(near * (ONE - part)), lanes_of(far * (ONE - part))
+    c, d = lanes_of(near * part), lanes_of(far * part)
+    for shape in range(shapes):
+        for lane in range(0, room, LANES):
+            at, to = shape * width + lane, shape * room + lane
+            first = a * lanes_at(table, ahead + at) + b * lanes_at(table, ahead + a_ring + at)
+            second = c * lanes_at(table, behind + at) + d * lanes_at(table, behind + a_ring + at)
+            put_lanes(sums, to, lanes_at(sums, to) + first + second)
+
+
+@inlined_leaf
+def _mark_engulfed(winds: _Winds, radius_m: f32, x: f32, y: f32, z: f32, marks: Float32s) -> None:
+    """Set the mark of each row in whose flame or pool a place is. `z` is from the base."""
+    _, east, north, drag_m, pool_drag_m, lean, rise_m, _ = winds
+    for row in range(marks.size):
+        along, across = x * east[row] + y * north[row], x * north[row] - y * east[row]
+        ahead = along - lean[row] * z
+        ahead -= lesser(greater(ahead, ZERO), drag_m[row])
+        along -= lesser(greater(along, ZERO), pool_drag_m[row])
+        left_m2 = radius_m * radius_m - across * across
+        in_flame = (ahead * ahead <= left_m2) & (z >= ZERO) & (z <= rise_m[row])
+        in_pool = (along * along <= left_m2) & (z <= STANDING_HEIGHT_M)
+        marks[row] += f32(in_flame | in_pool)
 
 
 @kernel
@@ -173,22 +216,22 @@ def _add_tabled(
     winds: _Winds,
     copies: Copies,
     begin: int,
-    scratch: Float32s,
+    scratch: _Scratch,
     total: Radiation,
 ) -> tuple[int, int]:
     """Go on from the receiver `begin`. Give the next, and the plane that it lacks, or else -1."""
     table, radius_m, (sums, engulfed) = lattice.flux_kw_m2, lattice.radius_m, total
     (places, xs, ys, up_m, ground_m, closer_m), rows = copies, winds.turned.size
-    circle = scratch[_BATCH]
-    flames_m = ZERO
+    (turned, marks), flames_m, tallest_m = scratch, ZERO, STANDING_HEIGHT_M
     for row in range(rows):
         flames_m = greater(flames_m, winds.drag_m[row] + winds.lean[row] * winds.rise_m[row])
+        tallest_m = greater(tallest_m, winds.rise_m[row])
     for first in range(begin, xs.size, _BATCH):
-        count, any_near = _BATCH if first + _BATCH < xs.size else xs.size - first, False
+        count = _BATCH if first + _BATCH < xs.size else xs.size - first
+        any_near = any_marked = False
         for i in range(first, first + count):
-            turned = scratch[i - first]
-            for j in range(turned.size):
-                turned[j] = ZERO
+            for at in range(0, turned.shape[1], LANES):
+                put_lanes(turned[i - first], at, lanes_of(ZERO))
             for k in range(places.shape[0]):
                 dx, dy = f32(xs[i] - places[k, 0]), f32(ys[i] - places[k, 1])
                 apart_m = np.sqrt(dx * dx + dy * dy) + TINY
@@ -208,24 +251,17 @@ def _add_tabled(
                 towards = ((bearing - lattice.first_bearing) * HALF / PI + TWO) * f32(_TURN)
                 for each in range(p, q + 1):
                     weight = upper if each > p else ONE - upper
-                    _add_turned(
-                        table[lattice.slot[each]], r, outer, weight, towards, circle, turned
-                    )
-                z -= lattice.base_m
-                for row in range(rows if out_m <= radius_m + flames_m else 0):
-                    along = x * winds.east[row] + y * winds.north[row]
-                    across = x * winds.north[row] - y * winds.east[row]
-                    ahead = along - winds.lean[row] * z
-                    ahead -= lesser(greater(ahead, ZERO), winds.drag_m[row])
-                    along -= lesser(greater(along, ZERO), winds.pool_drag_m[row])
-                    left_m2 = radius_m * radius_m - across * across
-                    in_flame = (ahead * ahead <= left_m2) & (z >= ZERO) & (z <= winds.rise_m[row])
-                    if in_flame | ((along * along <= left_m2) & (z <= STANDING_HEIGHT_M)):
-                        engulfed[row, i] = True
-                        at = winds.turned[row]
-                        turned[at] = greater(turned[at], winds.brightest_kw_m2[row])
+                    of_plane = lattice.slot[each] * table.shape[1] + r
+                    _add_turned(lattice, of_plane, outer, weight, towards, turned[i - first])
+                if out_m <= radius_m + flames_m and z - lattice.base_m <= tallest_m:
+                    any_marked = True
+                    _mark_engulfed(winds, radius_m, x, y, z - lattice.base_m, marks[i - first])
         for row in range(rows if any_near else 0):
-            flux, at = sums[row][first:], winds.turned[row]
+            flux, at, brightest = sums[row][first:], winds.turned[row], winds.brightest_kw_m2[row]
+            for i in range(count if any_marked else 0):
+                if marks[i, row]:
+                    marks[i, row], engulfed[row, first + i] = ZERO, True
+                    flux[i] += greater(brightest - turned[i, at], ZERO)
             for i in range(count):
-                flux[i] += scratch[i, at]
+                flux[i] += turned[i, at]
     return xs.size, -1

@@ -22,7 +22,7 @@ from gisrisk.hazards.hazard import (
     Receivers,
     unit_vectors,
 )
-from gisrisk.hazards.radiant import SustainedFire
+from gisrisk.hazards.radiant import SustainedFire, highest_of
 from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.air import Transmissivity
 from gisrisk.physics.flame import Footprint, leaning_axis
@@ -45,7 +45,8 @@ from gisrisk.site.settings import Escalation
 _RAYS = 32
 # A table costs about as much as this many exact fluxes, for each wind speed.
 _TABLE_PAYS_FROM = 4000
-_TABLES_KEPT, _MAP_STEPS_WITHIN, _FAINTEST_TABLED = 300, 28, 0.5
+_TABLES_KEPT, _MAP_STEPS_WITHIN, _FAINTEST_TABLED = 200, 28, 0.5
+_WINDS_TRIED = 0, 1, -1
 _IF_TOO_WIDE = {
     "shokri-beyler": "; its emissive power collapses there, so the flux is too low: use two-zone",
     "mudan": "; there it is all smoke, and too dim close by: use two-zone",
@@ -198,6 +199,30 @@ class PoolFire(SustainedFire):
             total, Copies(places, at.x, at.y, none + at.height_m, none + at.ground_m, none)
         )
         return {FLUX: total.flux_kw_m2, IN_FLAME: total.engulfed}
+
+    def up_reference_shells(self, at: Receivers, heights_m: NDArray) -> Radiation:
+        """On a map, a round two-zone flame of each shape is tried in only a few of its winds: the
+        two that blow most nearly towards the tank, and the one that blows most nearly away."""
+        flames, shapes = self._flames, self._flames.one_of_each_shape
+        pays = at.is_map and flames.shape.size > len(_WINDS_TRIED) * shapes.size
+        if not (pays and self.clear_length_m and not self.base.polygon):
+            return super().up_reference_shells(at, heights_m)
+        # As complex numbers from north to east, so that an angle is a bearing.
+        places, winds = (
+            at.y - self.y + 1j * (at.x - self.x),
+            np.exp(1j * np.radians(flames.bearing_deg)),
+        )
+        found = []
+        for shape, row in enumerate(shapes.tolist()):
+            in_winds = places * np.conj(winds[flames.shape == shape, None])
+            order = np.argsort(-in_winds.real, axis=0)[np.clip(_WINDS_TRIED, -1, len(in_winds) - 1)]
+            tried = (np.take_along_axis(in_winds, order, 0) * winds[row])[:, None]
+            points = np.broadcast_arrays(self.x + tried.imag, self.y + tried.real, heights_m)
+            own = self._of_flames(flames.packed.row(row), *(each.ravel() for each in points))
+            found.append(highest_of(own, at.x.size))
+        return Radiation._make(
+            np.concatenate(each)[flames.shape] for each in zip(*found, strict=True)
+        )
 
     def reach_m(self, measure: Measure, level: float) -> float:
         return self._flames.reach_m(self.base.radius_m, level)

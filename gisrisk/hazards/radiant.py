@@ -18,9 +18,10 @@ from gisrisk.hazards.hazard import (
     Receivers,
 )
 from gisrisk.hazards.targets import EscalationVector, Targets
-from gisrisk.physics.jit import lazy
+from gisrisk.physics.jit import lazy, quick_kernel
 from gisrisk.physics.probits import CERTAIN_DEATH_KW_M2, flux_at_lethality_kw_m2, lethality
 from gisrisk.physics.radiation import Radiation
+from gisrisk.physics.simd import greater
 from gisrisk.site.settings import Escalation
 
 _LEVELS_UNDER = np.array([0.0, 0.4, 0.75, 1.0])
@@ -99,7 +100,7 @@ class SustainedFire(RadiantHazard):
         # Tanks come last, so that the search for the highest runs along whole rows.
         x, y, z = np.broadcast_arrays(plan[..., 0].T[:, None], plan[..., 1].T[:, None], heights_m.T)
         found = self.radiation(x.ravel(), y.ravel(), z.ravel())
-        return near, _highest_of(found, near.size)
+        return near, highest_of(found, near.size)
 
     def on_shells(
         self, found: Radiation, settings: Escalation, pressurised: NDArray[np.bool_]
@@ -126,14 +127,35 @@ class SustainedFire(RadiantHazard):
     def _on_reference_shells(self, at: Receivers, settings: Escalation) -> NDArray[np.float32]:
         foot_m = np.atleast_1d(self.above_ground_m(at.ground_m))
         heights_m = self.shell_heights_m(foot_m, foot_m + settings.reference_height_m).T
-        x, y, z = (each.ravel() for each in np.broadcast_arrays(at.x, at.y, heights_m))
-        found = _highest_of(self.radiation(x, y, z), at.x.size)
+        found = self.up_reference_shells(at, heights_m)
         return self.on_shells(found, settings, np.zeros(1, bool)).max(axis=0)
 
+    def up_reference_shells(self, at: Receivers, heights_m: NDArray) -> Radiation:
+        """The most at any of `heights_m`, which are (levels, receivers or one for all).
 
-def _highest_of(found: Radiation, shells: int) -> Radiation:
+        Only the highest of its rows is used.
+        """
+        x, y, z = (each.ravel() for each in np.broadcast_arrays(at.x, at.y, heights_m))
+        return highest_of(self.radiation(x, y, z), at.x.size)
+
+
+def highest_of(found: Radiation, shells: int) -> Radiation:
     """For each shell, the most at any of its points. Shells vary fastest among the receivers."""
-    return Radiation._make(rows.reshape(len(rows), -1, shells).max(axis=1) for rows in found)
+    highest = Radiation.zeros(len(found.flux_kw_m2), shells)
+    _raise_shells(found, highest)
+    return highest
+
+
+@quick_kernel
+def _raise_shells(found: Radiation, highest: Radiation) -> None:
+    rows, shells = highest.flux_kw_m2.shape
+    for row in range(rows):
+        flux_kw_m2, engulfed = highest.flux_kw_m2[row], highest.engulfed[row]
+        for first in range(0, found.flux_kw_m2.shape[1], shells):
+            at_point, within = found.flux_kw_m2[row][first:], found.engulfed[row][first:]
+            for k in range(shells):
+                flux_kw_m2[k] = greater(flux_kw_m2[k], at_point[k])
+                engulfed[k] |= within[k]
 
 
 def _is_certain(effects: Effects) -> NDArray[np.bool_]:

@@ -11,7 +11,7 @@ import heapq
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter
+import scipy
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.physics.jit import Float32s, kernel
@@ -36,13 +36,18 @@ def stream_bed(conditions: Conditions) -> Surface:
 
 
 def _without_noise(grid: LevelGrid) -> LevelGrid:
-    levels_m = gaussian_filter(grid.packed[-1], _SMOOTHING_M / grid.cell_m, mode="nearest")
-    is_pit, edge_m = levels_m <= minimum_filter(levels_m, footprint=_BESIDE), levels_m.copy()
+    levels_m = scipy.ndimage.gaussian_filter(
+        grid.packed[-1], _SMOOTHING_M / grid.cell_m, mode="nearest"
+    )
+    is_pit, edge_m = (
+        levels_m <= scipy.ndimage.minimum_filter(levels_m, footprint=_BESIDE),
+        levels_m.copy(),
+    )
     edge_m[1:-1, 1:-1] = np.inf
     if is_pit[1:-1, 1:-1].any():
         # A pit is deep if it would not drain even when raised to its highest neighbour, and then
         # by the noise: cells make a row of pits out of a ditch that crosses them aslant.
-        raised_m = maximum_filter(levels_m, footprint=_BESIDE) + np.float32(NOISE_M)
+        raised_m = scipy.ndimage.maximum_filter(levels_m, footprint=_BESIDE) + np.float32(NOISE_M)
         raised_m[~is_pit] = np.inf
         is_deep = _flooded_m(levels_m, np.minimum(edge_m, raised_m)) >= raised_m
         levels_m = _flooded_m(levels_m, np.where(is_deep, levels_m, edge_m))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from gisrisk.site.assets import Tank
 from gisrisk.site.settings import Escalation
@@ -38,20 +37,34 @@ class EscalationVector(NamedTuple):
 
     @classmethod
     def of_flux(cls, targets: NDArray[np.int64], flux_kw_m2: NDArray) -> EscalationVector:
-        nothing = np.broadcast_to(np.zeros((), flux_kw_m2.dtype), flux_kw_m2.shape)
+        nothing = _no_load(flux_kw_m2.dtype, flux_kw_m2.shape)
         return cls(targets, flux_kw_m2, nothing, nothing)
 
     @classmethod
     def of_damage(
         cls, targets: NDArray[np.int64], probability: NDArray, cause: str = ""
     ) -> EscalationVector:
-        nothing = np.broadcast_to(np.zeros((), probability.dtype), probability.shape)
+        nothing = _no_load(probability.dtype, probability.shape)
         return cls(targets, nothing, nothing, probability, cause=cause)
+
+    def __reduce__(self) -> tuple:
+        """A load of zeros takes no memory, and must not come back from a pickle taking any."""
+        loads = [each if each.any() else (each.dtype, each.shape) for each in self[1:4]]
+        return _unpickled, (self.targets, loads, self[4:])
 
     def sparing(self, tank: int) -> EscalationVector:
         others = self.targets != tank
         flux, impinging, direct = (np.ascontiguousarray(load[:, others]) for load in self[1:4])
         return EscalationVector(self.targets[others], flux, impinging, direct, *self[4:])
+
+
+def _no_load(dtype: np.dtype, shape: tuple[int, ...]) -> NDArray:
+    return np.ndarray(shape, dtype, bytes(8), strides=(0,) * len(shape))
+
+
+def _unpickled(targets: NDArray[np.int64], loads: list, rest: tuple) -> EscalationVector:
+    arrays = (_no_load(*each) if isinstance(each, tuple) else each for each in loads)
+    return EscalationVector._make((targets, *arrays, *rest))
 
 
 class Targets:
@@ -71,14 +84,12 @@ class Targets:
         self._outlines = np.array([tank.footprint.outline for tank in tanks], object)
         self._round = np.array([tank.footprint.polygon is None for tank in tanks], bool)
         self._points = shapely.points(self.centres)
-        self._tree = KDTree(self.centres)
-        self._widest_m = self.radius_m.max(initial=0)
+        self._x, self._y = self.centres.T.copy()
 
     def within(self, x: float, y: float, reach_m: float) -> NDArray[np.int64]:
         """The tanks that a circle may touch, in their order."""
-        found = self._tree.query_ball_point((x, y), reach_m + self._widest_m, return_sorted=True)
-        near = np.array(found, np.int64)
-        return near[np.hypot(*(self.centres[near] - (x, y)).T) <= reach_m + self.radius_m[near]]
+        apart_m2 = (self._x - x) ** 2 + (self._y - y) ** 2
+        return np.flatnonzero(apart_m2 <= (reach_m + self.radius_m) ** 2)
 
     def gaps_m(self, geometry: shapely.Geometry, near: NDArray[np.int64]) -> NDArray[np.float64]:
         """The distance from a geometry to each shell."""

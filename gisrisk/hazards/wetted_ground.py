@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 import shapely
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
@@ -92,7 +92,7 @@ class WettedGround:
         x, y = x[inside], y[inside]
         # A reach thinner than the lattice falls between its points, so its outline stands for it.
         edge = shapely.get_coordinates(liquid.segmentize(step_m))
-        apart_m = KDTree(np.column_stack([x, y])).query(edge)[0]
+        apart_m = scipy.spatial.KDTree(np.column_stack([x, y])).query(edge)[0]
         x, y = np.vstack([np.column_stack([x, y]), edge[apart_m > 2 * step_m]]).T.copy()
         least_m = max(liquid.length / (2 * _CLAIMED * _MOST_ALONG_A_STREAM), step_m)
         half_width_m = np.maximum(-gaps_m(self.edges, x, y), least_m)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from gisrisk.physics.air import ATMOSPHERE_PA, Air
 from gisrisk.physics.gas import PASCALS_A_BAR, Gas
@@ -145,7 +145,7 @@ def blast_reach_m(mass_kg: float, gas: Gas, absolute_bar: float, overpressure_kp
         damping = math.prod(math.hypot(1, scaled_m / scale) for scale in (0.048, 0.32, 1.35))
         return ATMOSPHERE_PA / 1000 * 808 * (1 + (scaled_m / 4.5) ** 2) / damping - overpressure_kpa
 
-    return brentq(excess_kpa, 0.01, 1e4) * tnt_kg ** (1 / 3)
+    return scipy.optimize.brentq(excess_kpa, 0.01, 1e4) * tnt_kg ** (1 / 3)
 
 
 def end_cap_share(heading_deg: float | None, bearing_deg: float, width_deg: float) -> float:

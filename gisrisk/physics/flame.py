@@ -10,13 +10,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
+from gisrisk.physics.cores import share_out
 from gisrisk.physics.cylinder import cylinder_view
-from gisrisk.physics.jit import (
-    Float32s,
-    Float64s,
-    kernel,
-    share_out,
-)
+from gisrisk.physics.jit import Float32s, Float64s, kernel
 from gisrisk.physics.prism import prism_view
 from gisrisk.physics.simd import ZERO, Positions, aligned, f32, narrow
 from gisrisk.physics.walls import Walls, walls_of

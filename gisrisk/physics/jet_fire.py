@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from gisrisk.physics.air import CALM_BELOW_M_S, GAS_CONSTANT_J_MOL_K, GRAVITY_M_S2, Air
 from gisrisk.physics.gas import ATMOSPHERE_BAR, PASCALS_A_BAR, Gas
@@ -103,7 +103,7 @@ class Jet:
             mixed = buoyancy * diameters ** (5 / 3) + 0.2 * diameters ** (2 / 3)
             return mixed - (2.85 / stoichiometric) ** (2 / 3)
 
-        return brentq(excess, 1e-3, 1e5) * self.source_diameter_m
+        return scipy.optimize.brentq(excess, 1e-3, 1e5) * self.source_diameter_m
 
     def richardson(self, length_m: float) -> float:
         """Richardson number ``Ri(l) = l (g / (Ds v)^2)^(1/3)``, for the jet's speed v."""
@@ -208,5 +208,7 @@ def _flame(jet: Jet, length_m: float, ratio: float, bend_deg: float, radiated: f
         return radiated * jet.flow_kg_s * jet.heat_of_combustion_kj_kg / area_m2
 
     if power_kw_m2(tip_m) > _BRIGHTEST_KW_M2:
-        tip_m = brentq(lambda width_m: power_kw_m2(width_m) - _BRIGHTEST_KW_M2, tip_m, 100 * tip_m)
+        tip_m = scipy.optimize.brentq(
+            lambda width_m: power_kw_m2(width_m) - _BRIGHTEST_KW_M2, tip_m, 100 * tip_m
+        )
     return JetFlame(length_m, lift_off_m, bend_deg, frustum_m, base_m, tip_m, power_kw_m2(tip_m))

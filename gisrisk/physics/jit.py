@@ -1,15 +1,13 @@
-"""How kernels are typed, compiled, cached and spread over threads."""
+"""How kernels are typed, compiled and cached."""
 
 from __future__ import annotations
 
+import os
 import zlib
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from functools import cache, cached_property
 from pathlib import Path
-from threading import Thread
 from typing import Any, Protocol, TypeVar, cast, get_type_hints
 
 import numba
@@ -17,7 +15,6 @@ import numpy as np
 from numba.core import event
 from numpy.typing import ArrayLike, NDArray
 
-Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 Function = TypeVar("Function", bound=Callable[..., Any])
 Row = TypeVar("Row", bound=tuple, covariant=True)
@@ -62,7 +59,8 @@ def _record_dtype(row_type: type) -> np.dtype:
 @cache
 def _kernels_digest(folder: Path) -> str:
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return f"{zlib.crc32(b''.join(each for each in sources if b'physics.jit import' in each)):08x}"
+    compiled = (each for each in sources if b"physics.jit import" in each or b"llvmlite" in each)
+    return f"{zlib.crc32(b''.join(compiled)):08x}"
 
 
 def kernel(function: Function, **changes: Any) -> Function:
@@ -120,79 +118,15 @@ class lazy(cached_property[Answer]):
         self.lock = nullcontext()
 
 
-def thread_count() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS where that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-
-
-def in_threads(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
-    """Map over threads, giving the answers in order.
-
-    Kernels release the GIL, so plain threads run them side by side. Unlike numba's own pool,
-    these are safe after a fork and when the caller has threads too.
-    """
-    if len(items) < 2 or thread_count() < 2:
-        yield from map(work, items)
-        return
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        yield from pool.map(work, items)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def meanwhile(work: Callable[[], Answer]) -> Iterator[Callable[[], Answer]]:
-    """Do this on another thread while the block runs. Calling what is yielded waits for it."""
-    if thread_count() < 2:
-        yield cache(work)
-        return
-    answer = Future[Answer]()
-
-    def run() -> None:
-        try:
-            answer.set_result(work())
-        except BaseException as error:  # noqa: BLE001
-            answer.set_exception(error)
-
-    # A daemon, so that Ctrl-C need not wait for it.
-    Thread(target=run, daemon=True).start()
-    try:
-        yield answer.result
-    except Exception:
-        answer.exception()
-        raise
-
-
-def share_out(work: Callable[[Item], object], items: Sequence[Item]) -> None:
-    """Spread work of a few milliseconds over threads, the caller's included. It gives no answer."""
-    waiting = deque(items)
-
-    def take_turns() -> None:
-        while True:
-            try:
-                item = waiting.popleft()
-            except IndexError:
-                return
-            work(item)
-
-    others = min(thread_count(), len(items)) - 1
-    with ThreadPoolExecutor(max(others, 1)) as pool:
-        helping = [pool.submit(take_turns) for _ in range(others)]
-        take_turns()
-        for each in helping:
-            each.result()
-
-
 def on_first_compile(tell: Callable[[], None]) -> None:
     """Call `tell` once, if a kernel has to be compiled and not just loaded from the cache."""
 
     class Listener(event.Listener):
-        told = False
+        told, process = False, os.getpid()
 
         def on_start(self, started: Any) -> None:
             ours = started.data["dispatcher"].py_func.__module__.startswith("gisrisk")
-            if ours and not self.told:
+            if ours and not self.told and os.getpid() == self.process:
                 self.told = True
                 tell()
 

@@ -7,12 +7,12 @@ import re
 from functools import lru_cache
 
 import numpy as np
+import scipy
 import shapely
 from geopandas import GeoDataFrame
 from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer, network
 from pyproj.exceptions import CRSError, ProjError
-from scipy.spatial import KDTree
 
 from gisrisk.site.diagnostics import Diagnostics, refuse
 
@@ -335,7 +335,7 @@ def _warn_of_lone_features(
     if len(ids) < 2 or (shapely.get_dimensions(shapes_km) == 1).any():
         return
     corners = shapely.bounds(shapes_km)[:, :2]
-    neighbour_km = KDTree(corners).query(corners, k=[2])[0][:, 0]
+    neighbour_km = scipy.spatial.KDTree(corners).query(corners, k=[2])[0][:, 0]
     for lone in np.flatnonzero(neighbour_km > _LONE_FEATURE_KM):
         diagnostics.warn(
             "lies far from every other feature: check its coordinates for a typing error",

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+import scipy
 import shapely
 from affine import Affine
 from numpy.typing import NDArray
@@ -21,7 +22,6 @@ from rasterio import features
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import MemoryFile
 from rasterio.windows import Window
-from scipy import ndimage
 
 from gisrisk.read.crs import crs_label, parse_crs, transformer
 from gisrisk.read.sources import TerrainSource, metres_in
@@ -100,7 +100,9 @@ def read_terrain(
     near = replace(near, levels_m=_filled(near.levels_m - np.float32(datum_m)))
     if is_terraced:
         # No level moves by more than it may have been rounded.
-        smooth_m = ndimage.gaussian_filter(near.levels_m, _TERRACE_M / near.cell_m, mode="nearest")
+        smooth_m = scipy.ndimage.gaussian_filter(
+            near.levels_m, _TERRACE_M / near.cell_m, mode="nearest"
+        )
         near = replace(near, levels_m=smooth_m.clip(near.levels_m - 0.5, near.levels_m + 0.5))
     # A DEM of the plant alone may fall between the coarse cells.
     far = replace(far, levels_m=_filled(_with_near(far, near, datum_m)))
@@ -282,8 +284,10 @@ def _without_zeros(grid: LevelGrid) -> LevelGrid:
     """Zeros that lie far from the ground round them made gaps, with the cells that blend them."""
     if not (is_zero := grid.levels_m == 0).any():
         return grid
-    labels, count = ndimage.label(ndimage.binary_dilation(is_zero, np.ones((3, 3), bool)))
-    rims = ndimage.maximum_filter(labels, 3) * ((labels == 0) & ~np.isnan(grid.levels_m))
+    labels, count = scipy.ndimage.label(
+        scipy.ndimage.binary_dilation(is_zero, np.ones((3, 3), bool))
+    )
+    rims = scipy.ndimage.maximum_filter(labels, 3) * ((labels == 0) & ~np.isnan(grid.levels_m))
     sums_m = np.bincount(rims.ravel(), np.nan_to_num(abs(grid.levels_m)).ravel(), count + 1)
     is_gap = sums_m > _CLIFF_M * np.bincount(rims.ravel(), minlength=count + 1)
     # Ground that is much of the grid, or under the middle of the plant, is at a level of zero.
@@ -334,7 +338,7 @@ def _geotiff(grid: LevelGrid, crs: CRS) -> bytes:
 def _within_edge(grid: LevelGrid) -> NDArray[np.bool_]:
     """The cells that have a level, and the gaps among them."""
     known = ~np.isnan(grid.levels_m)
-    return known if known.all() else ndimage.binary_fill_holes(known)
+    return known if known.all() else scipy.ndimage.binary_fill_holes(known)
 
 
 def _covered(grid: LevelGrid) -> shapely.Geometry:
@@ -350,10 +354,10 @@ def _report_gaps(near: LevelGrid, far: LevelGrid, file: str, diagnostics: Diagno
             gaps &= ~near.holds(*_centres(far))
         if not gaps.any():
             continue
-        labels, count = ndimage.label(gaps)
+        labels, count = scipy.ndimage.label(gaps)
         areas_m2 = np.bincount(labels.ravel())[1:] * grid.cell_m**2
         largest = np.argsort(-areas_m2, kind="stable")[:_GAPS_NAMED]
-        rows, columns = np.transpose(ndimage.center_of_mass(gaps, labels, largest + 1)) + 0.5
+        rows, columns = np.transpose(scipy.ndimage.center_of_mass(gaps, labels, largest + 1)) + 0.5
         places = zip(areas_m2[largest], *_applied(_to_map(grid), columns, rows), strict=True)
         diagnostics.warn(
             f"has no levels on {areas_m2.sum():,.0f} m2 {where} the plant, in {count:,} "
@@ -386,7 +390,7 @@ def _filled(levels_m: NDArray[np.float32]) -> NDArray[np.float32]:
                 line_total[gaps] += share * np.interp(gaps, known, line[known])
                 line_weight[gaps] += share
     bridged = np.divide(total, weight, out=levels_m.astype(float), where=weight > 0)
-    nearest = ndimage.distance_transform_edt(np.isnan(bridged), None, False, True)
+    nearest = scipy.ndimage.distance_transform_edt(np.isnan(bridged), None, False, True)
     return bridged[tuple(nearest)].astype(np.float32)
 
 

@@ -12,22 +12,14 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from gisrisk.hazards.hazard import Effects, Hazard, Measure, Receivers, cutoff_of
-from gisrisk.physics.jit import Float64s, Int64s, kernel, lazy, quick_kernel
+from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel, lazy, quick_kernel
 from gisrisk.risk.endpoints import DEATH, Endpoint
-from gisrisk.risk.knock_on import (
-    FollowingFires,
-    KnockOn,
-    MeanHarms,
-    PrimaryHarm,
-    add_at,
-    secondary_odds,
-)
+from gisrisk.risk.knock_on import NO_HARM, FollowingFires, KnockOn, PrimaryHarm, SecondaryHarm
 from gisrisk.risk.model import RiskModel
 from gisrisk.risk.primary_events import PrimaryEvent
 
 _NOWHERE, _NOTHING = np.empty(0, np.int64), np.empty(0)
-# A smaller site is mapped exactly: tables would save it less time than they take to compile.
-TABLES_FROM_EVENTS = 100
+_UNHARMED = PrimaryHarm(_NOWHERE, NO_HARM[None], _NOTHING, _NOWHERE)
 _MOST_EFFECTS_KEPT = 6_000_000  # in one row at one point
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
@@ -81,12 +73,12 @@ class ConditionalHarm(NamedTuple):
     """The probability of one endpoint, given one primary event.
 
     `by_row` and `direct` (over all weather) are the event's own, at the points that it reaches.
-    `knock_on` is what secondary events add, at every point; None where they add nothing.
+    `knock_on` is what secondary events add, at every point; it is empty if they add nothing.
     """
 
     by_row: NDArray[np.float32]
     direct: NDArray[np.float64]
-    knock_on: NDArray[np.float64] | None
+    knock_on: NDArray[np.float32]
 
 
 class Contribution(NamedTuple):
@@ -171,7 +163,7 @@ class Points:
         self.effect_zones, self.risk_model = effect_zones, effect_zones.risk_model
         conditions, self.size = self.risk_model.conditions, x.size
         up_m = float(conditions.model.receiver_height_m) if height_m is None else height_m
-        is_map &= len(self.risk_model.primary_events) >= TABLES_FROM_EVENTS
+        is_map &= self.risk_model.is_large
         self.receivers = Receivers(x, y, up_m, conditions.ground_m(x, y), is_map)
         self.secondary_effects: list[EffectAtPoints] = []  # kept by `contributions`
         self._box = x.min(), y.min(), x.max(), y.max()
@@ -213,51 +205,36 @@ class Points:
     ) -> Iterator[tuple[Key, Contribution]]:
         """Frequency times probability, summed under each key of `split`, a source at a time.
 
-        A key comes again for each source that it has a part in. `observe` is shown each event.
+        A key comes again for each source that it has a part in. `observe` is shown each event
+        whose own hazard reaches a point.
         """
         shape = len(self.effect_zones.counted), self.size
         for _, events in groupby(self._conditional_harms(), lambda each: each[0].source):
             sums: dict[Key, Contribution] = {}
             for primary, effect, harms in events:
-                if observe:
+                if observe and effect.points.size:
                     observe(primary, effect, harms[0])
                 for key, per_year in split(primary):
                     if key not in sums:
                         sums[key] = Contribution(np.zeros(shape), np.zeros(self.size))
                     totals, domino = sums[key]
-                    for total, harm in zip(totals, harms, strict=True):
-                        add_at(total, effect.points, harm.direct, per_year)
-                        if harm.knock_on is not None:
-                            _add_scaled(total, harm.knock_on, per_year)
-                    if harms[0].knock_on is not None:
-                        _add_scaled(domino, harms[0].knock_on, per_year)
+                    for row, harm in enumerate(harms):
+                        apart = _NOTHING if row else domino
+                        _add_harm(totals[row], apart, effect.points, *harm[1:], per_year)
             yield from sums.items()
 
-    def _secondary_harms(
-        self, secondaries: dict[int, EffectAtPoints]
-    ) -> tuple[list[KnockOn], list[MeanHarms]]:
-        """Each is by endpoint. A few effects stay in memory, for the fires that are primary too."""
-        tanks, weather = (
-            len(self.risk_model.loads.targets.ids),
-            self.risk_model.conditions.probability,
-        )
+    def _knock_ons(self, secondaries: dict[int, EffectAtPoints]) -> list[KnockOn]:
+        """One for each endpoint. A few effects stay in memory, for fires that are primary too."""
         endpoints, kept = self.effect_zones.counted, 0
-        by_wind: list[list] = [[] for _ in endpoints]
-        means: list[list] = [[] for _ in endpoints]
+        harms: list[list[SecondaryHarm]] = [[] for _ in endpoints]
         for number, effect in secondaries.items():
             hazard, points = effect.hazard, effect.points
-            for endpoint, of_tanks, of_all in zip(endpoints, by_wind, means, strict=True):
-                by_row, mean = effect.probability(endpoint), np.zeros(points.size)
-                _add_rows(mean, by_row, hazard.row_probability)
-                of_all.append((number, points, mean.astype(np.float32)))
-                if number < tanks:
-                    of_tanks.append((number, points, by_row, hazard.row_of_weather))
+            for endpoint, found in zip(endpoints, harms, strict=True):
+                found.append(SecondaryHarm.of(number, hazard, points, effect.probability(endpoint)))
             kept += points.size * hazard.row_probability.size
             if kept > _MOST_EFFECTS_KEPT and points.size:
                 effect.keep_worst_only()
-        last = max(self.risk_model.secondary_hazards, default=0)
-        knock_ons = [KnockOn(self.size, tanks, weather, each) for each in by_wind]
-        return knock_ons, [MeanHarms(self.size, last, each) for each in means]
+        return [KnockOn(self.risk_model, self.size, each) for each in harms]
 
     def _conditional_harms(
         self,
@@ -265,7 +242,7 @@ class Points:
         """Each primary event in the model's order, with its harm for each endpoint."""
         risk_model, zones = self.risk_model, self.effect_zones
         secondaries, endpoints = dict(self.secondaries()), zones.counted
-        knock_ons, means = self._secondary_harms(secondaries)
+        knock_ons = self._knock_ons(secondaries)
         harmful = self.harmful_primaries(list(secondaries))
         near = set(self.touched_by(zones.primary_harmful).tolist())
         self.secondary_effects = list(secondaries.values())
@@ -279,41 +256,54 @@ class Points:
                 if index in near
                 else EffectAtPoints(hazard, _NOWHERE, self.receivers)
             )
-            odds = secondary_odds(risk_model, cascades, risk_model.spills[index])
-            for endpoint, knock_on, mean in zip(endpoints, knock_ons, means, strict=True):
-                by_row = effect.probability(endpoint, primary)
-                direct = np.zeros(effect.points.size)
-                _add_rows(direct, by_row, hazard.row_probability)
-                own = PrimaryHarm(effect.points, by_row, direct, hazard.row_of_weather)
-                added = knock_on.added(cascades, own) if knock_on.reaches_any(cascades) else None
-                added = mean.with_more(odds, own, added)
-                harms.append(ConditionalHarm(by_row, direct, added))
+            for endpoint, knock_on in zip(endpoints, knock_ons, strict=True):
+                own = _UNHARMED
+                if effect.points.size:
+                    by_row, direct = (
+                        effect.probability(endpoint, primary),
+                        np.zeros(effect.points.size),
+                    )
+                    _add_rows(direct, by_row, hazard.row_probability)
+                    own = PrimaryHarm(effect.points, by_row, direct, hazard.row_of_weather)
+                added = knock_on.added(cascades, risk_model.spills[index], own)
+                harms.append(ConditionalHarm(own.by_row, own.direct, added))
             if (already := following.harm_after(primary)) is not None:
-                for harm, by_fire in zip(harms, already, strict=True):
-                    knocked = _NOTHING if harm.knock_on is None else harm.knock_on
-                    _leave_beyond(by_fire, effect.points, harm.direct, knocked)
+                for row, harm in enumerate(harms):
+                    _leave_beyond(already[row], effect.points, *harm[1:])
             if following.wants(primary):
                 totals = np.zeros((len(harms), self.size))
-                for total, harm in zip(totals, harms, strict=True):
-                    add_at(total, effect.points, harm.direct, 1.0)
-                    _add_scaled(total, _NOTHING if harm.knock_on is None else harm.knock_on, 1.0)
+                for row, harm in enumerate(harms):
+                    _add_harm(totals[row], _NOTHING, effect.points, *harm[1:], 1.0)
                 following.add(primary, totals)
             yield primary, effect, harms
 
 
 @quick_kernel
-def _leave_beyond(already: Float64s, points: Int64s, direct: Float64s, knock_on: Float64s) -> None:
+def _leave_beyond(already: Float64s, points: Int64s, direct: Float64s, knock_on: Float32s) -> None:
     """Cut a cloud's harm to those whom the fire after it leaves unharmed."""
     for i in range(knock_on.size):
-        knock_on[i] *= max(1 - already[i], 0.0)
-    for column, point in enumerate(points):
-        direct[column] *= max(1 - already[point], 0.0)
+        knock_on[i] *= 1 - already[i] if already[i] < 1 else 0.0
+    for column in range(points.size):
+        harmed = already[np.uint64(points[column])]
+        direct[column] *= 1 - harmed if harmed < 1 else 0.0
 
 
 @quick_kernel
-def _add_scaled(total: Float64s, values: Float64s, weight: float) -> None:
-    for i in range(values.size):
-        total[i] += weight * values[i]
+def _add_harm(
+    total: Float64s,
+    apart: Float64s,
+    points: Int64s,
+    direct: Float64s,
+    knock_on: Float32s,
+    weight: float,
+) -> None:
+    """Add both parts to `total`, and the knock-on to `apart` too unless that is empty."""
+    for column in range(points.size):
+        total[np.uint64(points[column])] += weight * direct[column]
+    for i in range(knock_on.size):
+        total[i] += weight * knock_on[i]
+    for i in range(knock_on.size if apart.size else 0):
+        apart[i] += weight * knock_on[i]
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import tempfile
 import threading
 import weakref
@@ -91,19 +92,31 @@ class TileStore:
     def __init__(self) -> None:
         self.spans: dict[Any, tuple[int, int]] = {}
         self._file = tempfile.SpooledTemporaryFile(_KEPT_IN_MEMORY_BYTES)  # noqa: SIM115
-        self._lock = threading.Lock()
+        self._lock, self._size = threading.Lock(), 0
         weakref.finalize(self, self._file.close)
 
     def put(self, key: Hashable, content: bytes) -> None:
         with self._lock:
             self.spans[key] = self._file.seek(0, 2), len(content)
-            self._file.write(content)
+            self._size += self._file.write(content)
+            self._file.flush()
 
     def get(self, key: Hashable) -> bytes:
         offset, size = self.spans[key]
+        if self._size > _KEPT_IN_MEMORY_BYTES and hasattr(os, "pread"):
+            # Forked processes share the file's position.
+            return os.pread(self._file.fileno(), size, offset)
         with self._lock:
             self._file.seek(offset)
             return self._file.read(size)
+
+    def __getstate__(self) -> dict[Hashable, bytes]:
+        return {key: self.get(key) for key in self.spans}
+
+    def __setstate__(self, contents: dict[Hashable, bytes]) -> None:
+        TileStore.__init__(self)
+        for key, content in contents.items():
+            self.put(key, content)
 
 
 class Raster:
@@ -150,7 +163,7 @@ class Raster:
         return max(self.peaks.values(), default=0.0)
 
     def place_of_peak(self) -> tuple[float, float]:
-        tile = max(self.peaks, key=self.peaks.__getitem__, default=Tile(0, 0))
+        tile = max(sorted(self.peaks), key=self.peaks.__getitem__, default=Tile(0, 0))
         values = self.tile(tile)
         row, column = np.unravel_index(values.argmax(), values.shape)
         x, y = self.grid.axes(*self.grid.window(tile))

@@ -8,23 +8,23 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import chain, groupby
+from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gisrisk.hazards.hazard import NEGLIGIBLE_LETHALITY
+from gisrisk.hazards.hazard import NEGLIGIBLE_LETHALITY, Hazard
 from gisrisk.physics.jit import (
-    Bools,
     Float32s,
     Float64s,
     Int64s,
+    inlined_leaf,
     kernel,
     quick_kernel,
-    summing_kernel,
 )
+from gisrisk.physics.lanes import LANES, Lanes, lanes_at, lanes_of, padded, put_lanes
 from gisrisk.physics.simd import ONE, ZERO, f32, greater, lesser
 from gisrisk.risk.domino.escalation import Cascade
 from gisrisk.risk.domino.spills import SpillOdds
@@ -33,17 +33,29 @@ from gisrisk.risk.primary_events import PrimaryEvent
 
 # With more fireballs than this, going through their sets costs more than going through the winds.
 _MOST_EXPANDED = 6
-_BATCH = 257
+_BATCH = 513
 # A primary event that harms fewer than this leaves everyone to the secondary fires.
 _UNFELT = 1e-7
+_NOWHERE, NO_HARM = np.empty(0, np.int64), np.empty(0, f32)
 
 
 class _RoofFires(NamedTuple):
-    """Secondary fires whose harm covers few points, or differs with the wind."""
+    """Secondary fires whose harm covers few points, or differs with the wind, block by block."""
 
-    first: Int64s  # tank k has the entries from first[k] to first[k + 1]
-    points: Int64s
-    harm: Float32s  # (entries, winds)
+    first: Int64s  # block k has the entries from first[k] to first[k + 1]
+    tank: Int64s  # of each entry
+    start: Int64s  # of each entry in `harm`, where it has a block for each of its fire's rows
+    harm: Float32s
+    row_of_weather: NDArray[np.int32]  # (tanks, winds)
+
+
+class _MeanHarms(NamedTuple):
+    """Every secondary fire's harm as its mean over the winds, fire by fire."""
+
+    first: Int64s  # fire k has the entries from first[k] to first[k + 1]
+    block: Int64s  # of each entry
+    harm: Float32s  # a block for each entry
+    group: Int64s  # of each fire. Those of one group exclude each other
 
 
 class _Fireballs(NamedTuple):
@@ -52,6 +64,16 @@ class _Fireballs(NamedTuple):
     harm: Float32s  # (all such fires, points)
     rows: Int64s  # of `harm`, for those that follow this primary event
     probability: Float32s  # (rows, winds)
+
+
+class _Failing(NamedTuple):
+    """The tanks that one primary event fails."""
+
+    tanks: NDArray[np.int32]
+    probability: Float32s  # (tanks, winds)
+    row_of_tank: Int64s  # room for the reverse of `tanks`, which is left full of -1
+    fireballs: _Fireballs
+    are_expanded: bool  # whether the harm is known already where only those fireballs reach
 
 
 class PrimaryHarm(NamedTuple):
@@ -63,66 +85,98 @@ class PrimaryHarm(NamedTuple):
     row_of_weather: Int64s
 
 
+class SecondaryHarm(NamedTuple):
+    """A secondary event's harm at the points that it reaches, in blocks of `LANES` points."""
+
+    number: int
+    blocks: Int64s
+    by_row: Float32s  # (blocks, rows, LANES)
+    mean: Float32s  # (blocks, LANES)
+    row_of_weather: Int64s
+
+    @classmethod
+    def of(cls, number: int, hazard: Hazard, points: Int64s, by_row: Float32s) -> SecondaryHarm:
+        """`by_row` is (rows, points), and the points are in rising order."""
+        felt = by_row.max(axis=0, initial=0) > NEGLIGIBLE_LETHALITY
+        blocks, place = np.unique(points[felt] // LANES, return_inverse=True)
+        packed = np.zeros((blocks.size, len(by_row), LANES), f32)
+        packed[place, :, points[felt] % LANES] = by_row[:, felt].T
+        mean = np.einsum("r,brl->bl", hazard.row_probability.astype(f32), packed)
+        return cls(number, blocks, packed, mean, hazard.row_of_weather)
+
+
 class KnockOn:
-    """The harm of each tank's secondary fire, to be combined for any primary event.
+    """The harm of each secondary event at so many `points`, to be combined for any primary one."""
 
-    Each of `endpoints` is a tank's number, the points that its fire reaches, its harm there as
-    (rows, points), and the row of each weather case. `winds` are those cases' probabilities.
-    """
-
-    def __init__(
-        self,
-        points: int,
-        tanks: int,
-        winds: Float64s,
-        endpoints: Iterable[tuple[int, Int64s, NDArray, Int64s]],
-    ) -> None:
-        self._winds, self._points = winds.astype(np.float32), points
-        self._reaches, self._fireball_row = np.zeros(tanks, bool), np.full(tanks, -1)
-        counts = np.zeros(tanks, np.int64)
-        places, values = [np.empty(0, np.int64)], [np.empty((0, winds.size), np.float32)]
-        fireballs: list[Float32s] = []
-        for tank, reached, by_row, row_of_weather in endpoints:
-            harmed = by_row.max(axis=0, initial=0) > NEGLIGIBLE_LETHALITY
-            self._reaches[tank] = harmed.any()
-            if len(by_row) == 1 and harmed.sum() > points / 10:
-                self._fireball_row[tank] = len(fireballs)
-                fireballs.append(np.zeros(points, np.float32))
-                fireballs[-1][reached] = by_row[0] * harmed
+    def __init__(self, risk_model: RiskModel, points: int, harms: Iterable[SecondaryHarm]) -> None:
+        self._points, size, blocks = points, padded(points), padded(points) // LANES
+        self._winds = risk_model.conditions.probability.astype(f32)
+        tanks, groups = len(risk_model.loads.targets.ids), risk_model.secondary_groups
+        counts, self._fireball_row = np.zeros(groups.size, np.int64), np.full(tanks, -1)
+        rows_of_weather = np.zeros((tanks, self._winds.size), np.int32)
+        means, places, roofs, fireballs = [np.empty((0, LANES), f32)], [_NOWHERE], [], []
+        for each in (each for each in harms if each.blocks.size):
+            counts[each.number] = each.blocks.size
+            means.append(each.mean)
+            places.append(each.blocks)
+            if each.number >= tanks:
+                continue
+            if each.by_row.shape[1] == 1 and each.blocks.size > blocks / 10:
+                self._fireball_row[each.number] = len(fireballs)
+                fireballs.append(np.zeros((blocks, LANES), f32))
+                fireballs[-1][each.blocks] = each.by_row[:, 0]
             else:
-                counts[tank] = harmed.sum()
-                places.append(reached[harmed])
-                values.append(by_row[:, harmed][row_of_weather].T)
+                roofs.append(each)
+                rows_of_weather[each.number] = each.row_of_weather
         first = np.append(0, np.cumsum(counts))
-        self._roof_fires = _RoofFires(
-            first, np.concatenate(places), np.ascontiguousarray(np.concatenate(values))
-        )
-        self._fireball_harm = np.array(fireballs, np.float32).reshape(-1, points)
-        self._either = np.zeros((points if self._reaches.any() else 0, winds.size), np.float32)
+        self._means = _MeanHarms(first, np.concatenate(places), np.concatenate(means), groups)
+        self._fireball_harm = np.array(fireballs, f32).reshape(-1, size)
+        self._no_fireballs = _Fireballs(self._fireball_harm, _NOWHERE, self._winds[None][:0])
+        self._roof_fires, self._has_roofs = _by_block(roofs, blocks, rows_of_weather), bool(roofs)
+        self._row_of_tank, self._in_turn = np.full(tanks, -1), np.zeros((2, size), f32)
+        self._by_wind = np.empty((2, self._winds.size + 1, LANES), f32)
+        self._terms = np.empty((1 << _MOST_EXPANDED, _BATCH), f32)
 
-    def reaches_any(self, cascades: list[Cascade]) -> bool:
-        return any(not each.is_even and self._reaches[each.tanks].any() for each in cascades)
+    def added(self, cascades: list[Cascade], spills: SpillOdds, own: PrimaryHarm) -> Float32s:
+        """The harm added at every point after a primary event. It is empty if there is none."""
+        if not (cascades and self._means.block.size):
+            return NO_HARM
+        added, in_turn = np.zeros(self._in_turn.shape[1], f32), False
+        if is_even := cascades[0].is_even:
+            for each in cascades:
+                in_turn |= _harm_in_turn(self._means, each.tanks, each.failing, self._in_turn)
+        by_wind = not is_even and self._add_by_wind(*_probabilities(cascades), own, added)
+        if spills.fires.size:
+            in_turn |= _harm_in_turn(self._means, *spills, self._in_turn)
+        if in_turn:
+            _add_among_unharmed(self._in_turn, own.points, own.direct, added)
+        return added[: self._points] if by_wind or in_turn else NO_HARM
 
-    def added(self, cascades: list[Cascade], own: PrimaryHarm) -> Float64s:
-        """The harm added at every point, after a primary event."""
-        tanks, by_wind = _probabilities(cascades)
-        added, rows = np.zeros(self._points), self._fireball_row[tanks]
-        is_fireball, by_each_wind = rows >= 0, np.zeros(self._points, bool)
-        fireballs = _Fireballs(self._fireball_harm, rows[is_fireball], by_wind[is_fireball])
-        _combine(self._roof_fires, tanks, by_wind, self._either, by_each_wind)
-        felt = np.flatnonzero(own.direct > _UNFELT)
-        own_column = np.full(self._points, -1, np.int32)
-        own_column[own.points[felt]] = felt
-        if fireballs.rows.size > _MOST_EXPANDED:
-            by_each_wind[:] = True
-        elif fireballs.rows.size:
-            by_each_wind[own.points[felt]] = True
-            _expand(fireballs, self._winds, np.empty((1 << fireballs.rows.size, _BATCH)), added)
-        unharmed = np.empty_like(self._winds)
-        _over_winds(
-            by_each_wind, self._either, self._winds, fireballs, own, own_column, unharmed, added
-        )
-        return added
+    def _add_by_wind(
+        self, tanks: NDArray[np.int32], probability: Float32s, own: PrimaryHarm, added: Float32s
+    ) -> bool:
+        fireballs = self._no_fireballs
+        if self._fireball_harm.size:
+            bursts = (rows := self._fireball_row[tanks]) >= 0
+            fireballs = _Fireballs(self._fireball_harm, rows[bursts], probability[bursts])
+        if expands := 0 < fireballs.rows.size <= _MOST_EXPANDED:
+            _expand(fireballs, self._winds, self._terms[: 1 << fireballs.rows.size], added)
+        if expands and not (self._has_roofs or own.points.size):
+            return True
+        failing = _Failing(tanks, probability, self._row_of_tank, fireballs, expands)
+        found = _over_winds(self._roof_fires, failing, self._winds, own, self._by_wind, added)
+        return found or expands
+
+
+def _by_block(roofs: list[SecondaryHarm], blocks: int, rows_of_weather: NDArray) -> _RoofFires:
+    counts = [each.blocks.size for each in roofs]
+    places = np.concatenate([_NOWHERE, *(each.blocks for each in roofs)])
+    tanks = np.repeat(np.array([each.number for each in roofs], np.int64), counts)
+    sizes = np.repeat(np.array([each.by_row[0].size for each in roofs], np.int64), counts)
+    harm = np.concatenate([NO_HARM, *(each.by_row.ravel() for each in roofs)])
+    order, starts = np.argsort(places, kind="stable"), np.cumsum(sizes) - sizes
+    first = np.searchsorted(places[order], np.arange(blocks + 1))
+    return _RoofFires(first, tanks[order], starts[order], harm, rows_of_weather)
 
 
 def by_bund(
@@ -136,78 +190,6 @@ def by_bund(
     rows = zip(basins, odds.fires.tolist(), odds.probability.tolist(), strict=True)
     for _, fires in groupby((row for row in rows if row[1] in harmful), itemgetter(0)):
         yield [fire[1:] for fire in fires]
-
-
-class SecondaryOdds(NamedTuple):
-    """Secondary fires whose probability is not kept by wind. Those of one group, which lie
-    together, exclude each other."""
-
-    fires: NDArray[np.int32]
-    probability: Float32s
-    groups: NDArray[np.int32]
-
-
-_NO_ODDS = SecondaryOdds(np.empty(0, np.int32), np.empty(0, np.float32), np.empty(0, np.int32))
-
-
-def secondary_odds(
-    risk_model: RiskModel, cascades: list[Cascade], spills: SpillOdds
-) -> SecondaryOdds:
-    """The tanks that a cloud fails, and the fires of any event's spills, grouped by bund."""
-    even = [each for each in cascades if each.is_even]
-    if not (even or spills.fires.size):
-        return _NO_ODDS
-    tanks, basins = [each.tanks for each in even], spills.fires
-    if spills.fires.size:
-        domino = risk_model.domino
-        basins = -1 - domino.spills.basin_of_fire[spills.fires - len(domino.tanks)]
-    return SecondaryOdds(
-        np.concatenate([*tanks, spills.fires], dtype=np.int32),
-        np.concatenate([*(each.failing for each in even), spills.probability], dtype=np.float32),
-        np.concatenate([*tanks, basins], dtype=np.int32),
-    )
-
-
-class _HarmByFire(NamedTuple):
-    """A fire's harm is kept as runs of consecutive points, which can be worked on as vectors."""
-
-    first: Int64s  # fire k has the runs from first[k] to first[k + 1]
-    point: Int64s  # at which each run starts
-    entry: Int64s  # of `harm`, at which each run starts, and then the end
-    harm: Float32s
-
-
-class MeanHarms:
-    """The harm of each secondary fire up to the number `last`, as its mean over the winds.
-
-    Each of `fires` is a number, the points that it reaches, and that harm there.
-    """
-
-    def __init__(
-        self, points: int, last: int, fires: Iterable[tuple[int, Int64s, Float32s]]
-    ) -> None:
-        counts, starts, lengths = np.zeros(last + 1, np.int64), [np.empty(0, np.int64)], [[0]]
-        harms = [np.empty(0, np.float32)]
-        for number, reached, harm in fires:
-            felt = reached[is_felt := harm > NEGLIGIBLE_LETHALITY]
-            breaks = np.flatnonzero(np.diff(felt, prepend=-2) != 1)
-            counts[number] = breaks.size
-            starts.append(felt[breaks])
-            lengths.append(np.diff(breaks, append=felt.size).tolist())
-            harms.append(harm[is_felt])
-        first, entry = np.append(0, np.cumsum(counts)), np.cumsum([*chain(*lengths)])
-        self._fires = _HarmByFire(first, np.concatenate(starts), entry, np.concatenate(harms))
-        self._reaches, self._scratch = counts > 0, np.zeros((3, points), np.float32)
-
-    def with_more(
-        self, odds: SecondaryOdds, own: PrimaryHarm, added: Float64s | None
-    ) -> Float64s | None:
-        """`added` with these fires' harm."""
-        if not (odds.fires.size and self._reaches[odds.fires].any()):
-            return added
-        added = np.zeros(self._scratch.shape[1]) if added is None else added
-        _harm_in_turn(self._fires, odds, own.points, own.direct, self._scratch, added)
-        return added
 
 
 class FollowingFires:
@@ -227,7 +209,10 @@ class FollowingFires:
 
     def add(self, fire: PrimaryEvent, harm: NDArray) -> None:
         for share, number in self._groups[fire]:
-            self._harm[number] = self._harm.get(number, 0) + share * harm
+            if number in self._harm:
+                self._harm[number] += share * harm
+            else:
+                self._harm[number] = share * harm
 
     def harm_after(self, cloud: PrimaryEvent) -> NDArray | None:
         """The mean of the harms that were added for its fires; None if there were none."""
@@ -238,55 +223,50 @@ class FollowingFires:
         return self._harm.get(number) if self._waiting[group] else self._harm.pop(number, None)
 
 
-@quick_kernel
-def add_at(total: Float64s, index: Int64s, values: Float64s, weight: float) -> None:
-    for i in range(index.size):
-        total[np.uint64(index[i])] += weight * values[i]
-
-
 @kernel
 def _harm_in_turn(
-    fires: _HarmByFire,
-    odds: SecondaryOdds,
-    reached: Int64s,
-    direct: Float64s,
-    scratch: Float32s,
-    added: Float64s,
-) -> None:
-    """Let each group of fires harm its share of the unharmed. `scratch` is three rows of zeros."""
-    (first, starts, entries, harms), leader = fires, 0
-    # For each point: who was unharmed at first, what share of those is harmed, and by this group.
-    left, harmed, by_group = scratch[0], scratch[1], scratch[2]
-    for k in range(odds.fires.size):
-        ends = k + 1 == odds.fires.size or odds.groups[k + 1] != odds.groups[k]
-        fire, probability, alone = odds.fires[k], f32(odds.probability[k]), ends and leader == k
-        for run in range(first[fire], first[fire + 1]):
-            harm = harms[entries[run] : entries[run + 1]]
+    fires: _MeanHarms, numbers: NDArray[np.int32], probabilities: Float32s, scratch: Float32s
+) -> bool:
+    """Let each group of fires harm its share of the unharmed, and say whether any reaches.
+
+    The first row of `scratch` gathers the share that is harmed. The second is zeros.
+    """
+    (first, blocks, harms, groups), harmed, by_group = fires, scratch[0], scratch[1]
+    one, leader, reaches = lanes_of(ONE), 0, False
+    for k in range(numbers.size):
+        fire, probability = numbers[k], lanes_of(probabilities[k])
+        ends = k + 1 == numbers.size or groups[numbers[k + 1]] != groups[fire]
+        alone, reaches = ends and leader == k, reaches or first[fire + 1] > first[fire]
+        for entry in range(first[fire], first[fire + 1]):
+            at, harm = blocks[entry] * LANES, probability * lanes_at(harms, entry * LANES)
             if alone:
-                so_far = harmed[starts[run] :]
-                for i in range(harm.size):
-                    so_far[i] += (ONE - so_far[i]) * probability * harm[i]
+                put_lanes(harmed, at, lanes_at(harmed, at) + (one - lanes_at(harmed, at)) * harm)
             else:
-                together = by_group[starts[run] :]
-                for i in range(harm.size):
-                    together[i] += probability * harm[i]
+                put_lanes(by_group, at, lanes_at(by_group, at) + harm)
         for member in range(leader, k + 1 if ends and not alone else leader):
-            for run in range(first[odds.fires[member]], first[odds.fires[member] + 1]):
-                so_far, together = harmed[starts[run] :], by_group[starts[run] :]
-                for i in range(entries[run + 1] - entries[run]):
-                    so_far[i] += (ONE - so_far[i]) * together[i]
-                    together[i] = ZERO
+            for entry in range(first[numbers[member]], first[numbers[member] + 1]):
+                at = blocks[entry] * LANES
+                so_far = lanes_at(harmed, at)
+                put_lanes(harmed, at, so_far + (one - so_far) * lanes_at(by_group, at))
+                put_lanes(by_group, at, lanes_of(ZERO))
         leader = k + 1 if ends else leader
-    for point in range(added.size):
-        left[point] = 1 - added[point]
+    return reaches
+
+
+@quick_kernel
+def _add_among_unharmed(
+    scratch: Float32s, reached: Int64s, direct: Float64s, added: Float32s
+) -> None:
+    """Add the share of `_harm_in_turn` of those who are still unharmed, and clear `scratch`."""
+    harmed, by_primary = scratch[0], scratch[1]
     for column in range(reached.size):
-        left[np.uint64(reached[column])] -= direct[column]
+        by_primary[np.uint64(reached[column])] = direct[column]
     for point in range(added.size):
-        added[point] += greater(left[point], ZERO) * harmed[point]
-        harmed[point] = ZERO
+        added[point] += greater(ONE - added[point] - by_primary[point], ZERO) * harmed[point]
+        harmed[point] = by_primary[point] = ZERO
 
 
-def _probabilities(cascades: list[Cascade]) -> tuple[Int64s, Float32s]:
+def _probabilities(cascades: list[Cascade]) -> tuple[NDArray[np.int32], Float32s]:
     """The tanks, and the probability by wind that each fails from any of the causes."""
     if len(cascades) == 1:
         return cascades[0].tanks, cascades[0].by_weather
@@ -297,37 +277,20 @@ def _probabilities(cascades: list[Cascade]) -> tuple[Int64s, Float32s]:
 
 
 @kernel
-def _combine(
-    fires: _RoofFires, tanks: Int64s, probabilities: Float32s, either: Float32s, harmed: Bools
-) -> None:
-    """Fill `either` (points, winds) with the probability of harm from any roof fire.
-
-    `probabilities` is (tanks, winds). The points that have any are marked as `harmed`.
-    """
-    first, places, values = fires
-    for row in range(tanks.size):
-        for entry in range(first[tanks[row]], first[tanks[row] + 1]):
-            point = places[entry]
-            harmed[point] = True
-            for wind in range(either.shape[1]):
-                harm = probabilities[row, wind] * values[entry, wind]
-                either[point, wind] += (ONE - either[point, wind]) * harm
-
-
-@kernel
-def _expand(fireballs: _Fireballs, winds: Float32s, terms: Float64s, added: Float64s) -> None:
+def _expand(fireballs: _Fireballs, winds: Float32s, terms: Float32s, added: Float32s) -> None:
     """Add the harm where only fireballs reach: their product is multiplied out, over all winds.
 
     `terms` has a row for each set of them. Its last column is taken for the set's weight.
     """
     (values, rows, probabilities), batch = fireballs, terms.shape[1] - 1
     for members in range(terms.shape[0]):
-        terms[members, batch] = 0.0
+        total = 0.0
         for wind in range(winds.size):
             together = -np.float64(winds[wind])
             for k in range(rows.size):
                 together *= -probabilities[k, wind] if members >> k & 1 else 1.0
-            terms[members, batch] += together
+            total += together
+        terms[members, batch] = total
     for i in range(batch):
         terms[0, i] = 1.0
     for begin in range(0, added.size, batch):
@@ -340,37 +303,74 @@ def _expand(fireballs: _Fireballs, winds: Float32s, terms: Float64s, added: Floa
                 term[i] = fewer[i] * harm[i]
                 sums[i] += weight * term[i]
         for i in range(sums.size):
-            sums[i] = sums[i] if sums[i] < 1 else 1.0
+            sums[i] = lesser(sums[i], ONE)
 
 
-@summing_kernel
+@inlined_leaf
+def _harm_by_wind(either: Float32s, wind: int, probability: f32, harm: Lanes) -> None:
+    so_far = lanes_at(either, wind * LANES)
+    more = (lanes_of(ONE) - so_far) * (lanes_of(probability) * harm)
+    put_lanes(either, wind * LANES, so_far + more)
+
+
+@kernel
 def _over_winds(
-    chosen: Bools,
-    either: Float32s,
+    fires: _RoofFires,
+    failing: _Failing,
     winds: Float32s,
-    fireballs: _Fireballs,
     own: PrimaryHarm,
-    own_column: NDArray[np.int32],
-    unharmed: Float32s,
-    added: Float64s,
-) -> None:
-    """Set what is added to the primary's own harm at some points, and leave `either` cleared."""
-    values, rows, probabilities = fireballs
-    for point in range(chosen.size):
-        if not chosen[point]:
+    scratch: Float32s,
+    added: Float32s,
+) -> bool:
+    """Set what is added to the primary's own harm, in each block that needs its winds told apart.
+
+    It says whether there was any. `scratch` is (2, winds + 1, LANES).
+    """
+    first, tank_of_entry, starts, harms, rows_of_weather = fires
+    tanks, probabilities, row_of_tank, (fireballs, bursts, bursting), are_expanded = failing
+    (reached, by_row, direct, own_row), either, own_harm = own, scratch[0], scratch[1]
+    zero, found, end = lanes_of(ZERO), False, 0
+    for row in range(tanks.size):
+        row_of_tank[tanks[row]] = row
+    for block in range(first.size - 1):
+        at, begin, is_felt = block * LANES, end, False
+        while end < reached.size and reached[end] < at + LANES:
+            is_felt, end = is_felt | (direct[end] > _UNFELT), end + 1
+        is_needed = bursts.size > 0 and (is_felt or not are_expanded)
+        for entry in range(first[block], first[block + 1]):
+            is_needed |= row_of_tank[tank_of_entry[entry]] >= 0
+        if not is_needed:
             continue
-        harm, column = either[point], own_column[point]
-        for k in range(rows.size):
-            value = values[rows[k], point]
-            for wind in range(winds.size):
-                harm[wind] += (ONE - harm[wind]) * probabilities[k, wind] * value
-        if column >= 0:
-            for wind in range(winds.size):
-                row = np.uint64(own.row_of_weather[wind])
-                unharmed[wind] = winds[wind] * (ONE - own.by_row[row, np.uint64(column)])
-        total = most = ZERO
+        found = True
         for wind in range(winds.size):
-            weight = unharmed[wind] if column >= 0 else winds[wind]
-            total, most, harm[wind] = total + weight * harm[wind], most + weight, ZERO
-        # A sampled probability can stray just over one.
-        added[point] = lesser(total, most)
+            put_lanes(either, wind * LANES, zero)
+        for entry in range(first[block], first[block + 1]):
+            tank, start = tank_of_entry[entry], starts[entry]
+            row = row_of_tank[tank]
+            for wind in range(winds.size if row >= 0 else 0):
+                harm = lanes_at(harms, start + rows_of_weather[tank, wind] * LANES)
+                _harm_by_wind(either, wind, probabilities[row, wind], harm)
+        for k in range(bursts.size):
+            harm = lanes_at(fireballs, bursts[k] * added.size + at)
+            for wind in range(winds.size):
+                _harm_by_wind(either, wind, bursting[k, wind], harm)
+        is_whole = end - begin == LANES
+        for row in range(len(by_row) if is_felt else 0):
+            values = lanes_at(by_row, row * reached.size + begin) if is_whole else zero
+            put_lanes(own_harm, row * LANES, values)
+            for column in range(end if is_whole else begin, end):
+                own_harm[row, np.uint64(reached[column] - at)] = by_row[row, np.uint64(column)]
+        total = most = zero
+        for wind in range(winds.size):
+            weight = lanes_of(winds[wind])
+            if is_felt:
+                weight = weight * (lanes_of(ONE) - lanes_at(own_harm, own_row[wind] * LANES))
+            total, most = total + weight * lanes_at(either, wind * LANES), most + weight
+        put_lanes(either, 0, total)
+        put_lanes(either, LANES, most)
+        for lane in range(LANES):
+            # A sampled probability can stray just over one.
+            added[np.uint64(at + lane)] = lesser(either[0, lane], either[1, lane])
+    for row in range(tanks.size):
+        row_of_tank[tanks[row]] = -1
+    return found

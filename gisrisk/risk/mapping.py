@@ -1,9 +1,9 @@
-"""Rasters of a risk model, tile by tile, on this process's threads or on a Dask cluster."""
+"""Rasters of a risk model, tile by tile, on this machine's cores or on a Dask cluster."""
 
 from __future__ import annotations
 
 import pickle
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gisrisk.physics.jit import in_threads
+from gisrisk.physics.cores import Runner, in_threads
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.fields import Fields, fields_at
 from gisrisk.risk.grid import TILE, Grid, Raster, Tile
@@ -21,22 +21,21 @@ from gisrisk.risk.model import RiskModel
 from gisrisk.site.diagnostics import refuse
 from gisrisk.version import VERSION
 
-# Gives `work(task)` for each task, in order.
-Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 _CONNECT_S = 10
 _WORKERS_ARRIVE_S = 30
 _TASKS_AHEAD_A_THREAD = 4
 _NEIGHBOURHOOD_M = 4000
+_HEAVY_SHARE = 0.02
 # Told what is being done, and how many of how many steps are over.
 Progress = Callable[[str, int, int], None]
 Compute = Callable[..., Fields]  # with the arguments of `fields_at`
 
 
 @contextmanager
-def runner_for(scheduler: str | None) -> Iterator[Runner]:
-    """A runner on threads, or on a Dask cluster. Only the caller names one, never a study."""
+def runner_for(scheduler: str | None) -> Iterator[Runner | None]:
+    """A runner on a Dask cluster, if one is named. Only the caller names one, never a study."""
     if scheduler is None:
-        yield in_threads
+        yield None
         return
     try:
         from distributed import Client
@@ -131,14 +130,16 @@ def map_risk(
     effect_zones: EffectZones,
     grid: Grid | None = None,
     progress: Progress = no_progress,
-    runner: Runner = in_threads,
+    runner: Runner | None = None,
     compute: Compute = fields_at,
 ) -> Maps:
     """Each tile is summed on its own, in one order, so the result is the same however it is run."""
     grid = grid or grid_of(effect_zones)
-    tiles = grid.tiles_touching(np.concatenate([effect_zones.primary, effect_zones.secondary]))
+    circles = np.concatenate([effect_zones.primary, effect_zones.secondary])
+    tiles = _heaviest_first(grid.tiles_touching(circles), grid, effect_zones)
     rasters: dict[Hashable, Raster] = {}
     progress("Mapping", 0, len(tiles))
+    runner = runner or effect_zones.risk_model.runner
     for done, fields in enumerate(
         runner(partial(_tile_fields, compute, effect_zones, grid), tiles)
     ):
@@ -148,6 +149,15 @@ def map_risk(
             rasters[name].put(tiles[done], values)
         progress("Mapping", done + 1, len(tiles))
     return Maps(grid, rasters, list(effect_zones.source_number))
+
+
+def _heaviest_first(tiles: list[Tile], grid: Grid, effect_zones: EffectZones) -> list[Tile]:
+    """Lest one core be left with a heavy tile at the end. The rest stay beside their neighbours."""
+    x, y, _ = effect_zones.primary_harmful.T
+    down, across = (np.array([grid.north - y, x - grid.west]) // (TILE * grid.cell_m)).tolist()
+    events = Counter(zip(down, across, strict=True))
+    heavy = {tile: count for tile, count in events.items() if count > _HEAVY_SHARE * x.size}
+    return sorted(tiles, key=lambda tile: -heavy.get(tile, 0))
 
 
 def fields_at_places(
@@ -180,5 +190,7 @@ def _tile_fields(compute: Compute, effect_zones: EffectZones, grid: Grid, tile: 
         named = (
             {name: values} if values.ndim == 1 else {(name, k): row for k, row in enumerate(values)}
         )
-        layers |= {key: row.astype(np.float32).reshape(x.shape) for key, row in named.items()}
+        for key, row in named.items():
+            # Most of a far tile's fields are zero, and need not be sent back.
+            layers[key] = (row.reshape(x.shape) if row.any() else row[:0]).astype(np.float32)
     return layers

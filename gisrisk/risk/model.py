@@ -6,18 +6,23 @@ from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gisrisk.hazards.boilover import boilover_scenario, prone_tanks
 from gisrisk.hazards.catalogue import event_trees, secondary_hazard
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.event_trees.scenario import Scenario
 from gisrisk.hazards.hazard import FLUX, Hazard, Measure
+from gisrisk.physics.cores import Runner, in_processes, in_threads
 from gisrisk.risk.domino.escalation import Cascade, Domino
 from gisrisk.risk.domino.fragility import response_min
 from gisrisk.risk.domino.loads import EscalationLoads
 from gisrisk.risk.domino.spills import SpillOdds
 from gisrisk.risk.primary_events import PrimaryEvent, primary_events_of
 from gisrisk.site.study import Study
+
+# With fewer primary events, tables and other processes would save less time than they cost.
+LARGE_FROM_EVENTS = 100
 
 
 class RiskModel:
@@ -60,6 +65,15 @@ class RiskModel:
     def _start_from(self, scenarios: list[Scenario]) -> None:
         self.scenarios: list[Scenario] = scenarios
         self.primary_events: list[PrimaryEvent] = primary_events_of(scenarios)
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.primary_events) >= LARGE_FROM_EVENTS
+
+    @property
+    def runner(self) -> Runner:
+        """Spreads work on this model over the cores."""
+        return in_processes if self.is_large else in_threads
 
     @cached_property
     def possible_hazards(self) -> list[Hazard]:
@@ -122,7 +136,7 @@ class RiskModel:
         """The cascades of each of `primary_events`. There are none where escalation is off."""
         if not self.study.settings.escalation.enabled:
             return [[] for _ in self.primary_events]
-        return list(self.domino.cascades(self.primary_events))
+        return list(self.domino.cascades(self.primary_events, self.runner))
 
     @cached_property
     def spills(self) -> list[SpillOdds]:
@@ -130,7 +144,7 @@ class RiskModel:
 
         A fire's number follows on from those of the tanks.
         """
-        nothing = SpillOdds(np.empty(0, np.int64), np.empty(0))
+        nothing = SpillOdds(np.empty(0, np.int32), np.empty(0, np.float32))
         if not (any(self.cascades) and self.domino.spills.fires):
             return [nothing] * len(self.primary_events)
         domino, events = self.domino, zip(self.primary_events, self.cascades, strict=True)
@@ -141,9 +155,19 @@ class RiskModel:
     @cached_property
     def secondary_hazards(self) -> dict[int, Hazard]:
         """Those that some cascade can reach, by their tank's number in `domino`, then spills."""
-        reached = [each.tanks for cascades in self.cascades for each in cascades]
-        if not reached:
+        if not any(self.cascades):
             return {}
-        numbers = np.unique(np.concatenate([*reached, *(each.fires for each in self.spills)]))
         hazards = [*self.domino.hazards, *self.domino.spills.fires]
-        return {number: hazards[number] for number in numbers.tolist()}
+        is_reached = np.zeros(len(hazards), bool)
+        for cascades, spills in zip(self.cascades, self.spills, strict=True):
+            for numbers in (spills.fires, *(each.tanks for each in cascades)):
+                is_reached[numbers] = True
+        return {number: hazards[number] for number in np.flatnonzero(is_reached).tolist()}
+
+    @cached_property
+    def secondary_groups(self) -> NDArray[np.int64]:
+        """A group for each secondary event's number. The fires of one bund exclude each other."""
+        tanks = np.arange(len(self.loads.targets.ids))
+        return (
+            np.append(tanks, -1 - self.domino.spills.basin_of_fire) if any(self.cascades) else tanks
+        )

@@ -14,7 +14,7 @@ from geopandas import GeoDataFrame
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.hazards.event_trees.scenario import Asset, Scenario
 from gisrisk.hazards.hazard import FLUX, Hazard, Measure
-from gisrisk.physics.jit import in_threads
+from gisrisk.physics.cores import in_threads
 from gisrisk.risk.escalation_frequencies import EscalationFrequencies, asset_type, centralities
 from gisrisk.risk.model import RiskModel
 from gisrisk.site.assets import LoadingBay, Pipeline, Tank

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gisrisk.risk import contributions
+from gisrisk.risk import model
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.fields import fields_at
 from gisrisk.risk.model import RiskModel
@@ -18,7 +18,7 @@ ROSE = [
 
 def ratios(monkeypatch, product, winds, half_m):
     """Tabled over exact: the risk where it is 1e-8 or more, and the flux from 1.5 to 35 kW/m2."""
-    monkeypatch.setattr(contributions, "TABLES_FROM_EVENTS", 0)
+    monkeypatch.setattr(model, "LARGE_FROM_EVENTS", 0)
     large, small = (
         tank("A", product=product, diameter_m=25),
         tank("B", 50, 0, product=product, diameter_m=12),

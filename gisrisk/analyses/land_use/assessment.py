@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +13,7 @@ import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
-from gisrisk.analyses.land_use.margins import margins_m
+from gisrisk.analyses.land_use.margins import margins_of
 from gisrisk.analyses.land_use.verdicts import (
     BoundaryRisk,
     boundary_risk,
@@ -22,7 +23,7 @@ from gisrisk.analyses.land_use.verdicts import (
     receptor_verdicts,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.jit import in_threads
+from gisrisk.physics.cores import Runner, meanwhile
 from gisrisk.risk.assumptions import diagnostics_of, sampling_doubts
 from gisrisk.risk.contours import risk_contours, trace
 from gisrisk.risk.contributions import EffectZones
@@ -31,15 +32,16 @@ from gisrisk.risk.fields import individual_risk_at
 from gisrisk.risk.mapping import (
     Maps,
     Progress,
-    Runner,
     check_map_size,
     fields_at_places,
+    grid_of,
     map_risk,
     no_progress,
 )
 from gisrisk.risk.model import RiskModel
 from gisrisk.risk.societal import SocietalRisk, societal_risk
 from gisrisk.risk.tables import asset_table, bleve_table, boilover_zones, scenario_table
+from gisrisk.site.criteria import Rule
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.study import Study
 from gisrisk.write.clouds import CloudReach, cloud_reaches
@@ -105,6 +107,7 @@ class Assessment:
     zones: GeoDataFrame
     boilover_zones: GeoDataFrame
     receptors: GeoDataFrame
+    margin_rules: list[list[Rule]]  # by receptor, those whose edge its margin is measured to
     boundary: BoundaryRisk | None
     societal: SocietalRisk | None
 
@@ -126,37 +129,53 @@ class Assessment:
 
 
 def assess(
-    risk_model: RiskModel, progress: Progress = no_progress, runner: Runner = in_threads
+    risk_model: RiskModel, progress: Progress = no_progress, runner: Runner | None = None
 ) -> Assessment:
     study = risk_model.study
     check_map_size(risk_model)
     progress("Escalation", 0, 1)
     effect_zones = EffectZones(risk_model, endpoints_of(study))
-    escalations = EscalationFrequencies(risk_model)
-    maps = map_risk(effect_zones, progress=progress, runner=runner)
-    progress("Contours and verdicts", 0, 1)
-    zones, receptors = planning_zones(study, maps), receptor_verdicts(effect_zones)
-    receptors.insert(receptors.shape[1] - 1, "margin_m", margins_m(effect_zones, receptors, zones))
-    return Assessment(
-        effect_zones=effect_zones,
-        diagnostics=(
+    grid, is_large = grid_of(effect_zones), risk_model.is_large
+
+    def off_the_map() -> tuple[GeoDataFrame, BoundaryRisk | None, GeoDataFrame, list[Chain]]:
+        verdicts = receptor_verdicts(effect_zones), boundary_risk(effect_zones)
+        return *verdicts, scenario_table(risk_model), likeliest_chains(risk_model)
+
+    with ExitStack() as others:
+        judged, societal = others.enter_context(meanwhile(off_the_map, is_large)), None
+        if study.population:
+            societal = others.enter_context(
+                meanwhile(lambda: societal_risk(effect_zones, grid), is_large)
+            )
+        escalations = EscalationFrequencies(risk_model)
+        assets, bleves = asset_table(risk_model, escalations), bleve_table(risk_model, escalations)
+        diagnostics = (
             *sampling_doubts(risk_model, escalations),
             *diagnostics_of(risk_model),
             *land_use_diagnostics(risk_model),
-        ),
-        maps=maps,
-        contours=risk_contours(maps.rasters["individual_risk"]),
-        scenarios=scenario_table(risk_model),
-        assets=asset_table(risk_model, escalations),
-        bleves=bleve_table(risk_model, escalations),
-        pairs=escalations.pairs,
-        chains=likeliest_chains(risk_model),
-        zones=zones,
-        boilover_zones=boilover_zones(risk_model, risk_model.boilovers),
-        receptors=receptors,
-        boundary=boundary_risk(effect_zones),
-        societal=societal_risk(effect_zones, maps.grid) if study.population else None,
-    )
+        )
+        maps = map_risk(effect_zones, grid, progress, runner)
+        progress("Contours and verdicts", 0, 1)
+        zones, (receptors, boundary, scenarios, chains) = planning_zones(study, maps), judged()
+        margins_m, margin_rules = margins_of(effect_zones, receptors, zones)
+        receptors.insert(receptors.shape[1] - 1, "margin_m", margins_m)
+        return Assessment(
+            effect_zones=effect_zones,
+            diagnostics=diagnostics,
+            maps=maps,
+            contours=risk_contours(maps.rasters["individual_risk"]),
+            scenarios=scenarios,
+            assets=assets,
+            bleves=bleves,
+            pairs=escalations.pairs,
+            chains=chains,
+            zones=zones,
+            boilover_zones=boilover_zones(risk_model, risk_model.boilovers),
+            receptors=receptors,
+            margin_rules=margin_rules,
+            boundary=boundary,
+            societal=societal() if societal else None,
+        )
 
 
 def check_study(

@@ -53,29 +53,16 @@ class _Search(NamedTuple):
     floors_m: NDArray[np.float64]
 
 
-def margins_m(
+def margins_of(
     effect_zones: EffectZones, receptors: GeoDataFrame, zones: GeoDataFrame
-) -> NDArray[np.float64]:
+) -> tuple[NDArray[np.float64], list[list[Rule]]]:
     """Whole metres from each receptor to the zone that would change its verdict, rounded down.
 
     An acceptable receptor has the distance to the nearest zone that limits its use. Any other has
     a negative one: how deep its deepest point lies in the zones that give that verdict. It is NaN
     where the use has no limit, or no such zone is found. `zones` has a row for each rule.
+    With the margins come the rules whose edge each is measured to.
     """
-    return _margins(effect_zones, receptors, zones)[0]
-
-
-def margin_rules(
-    effect_zones: EffectZones, receptors: GeoDataFrame, zones: GeoDataFrame
-) -> list[list[Rule]]:
-    """For some rows of the table of verdicts, the rules whose edge each margin is measured to."""
-    rules = rules_of(effect_zones.risk_model.study)
-    return [[rules[n] for n in found] for found in _margins(effect_zones, receptors, zones)[1]]
-
-
-def _margins(
-    effect_zones: EffectZones, receptors: GeoDataFrame, zones: GeoDataFrame
-) -> tuple[NDArray[np.float64], list[list[int]]]:
     study = effect_zones.risk_model.study
     rules, margins = rules_of(study), np.full(len(receptors), np.inf)
     areas, ground_m = zones.geometry.to_numpy(), study.settings.model.receiver_height_m
@@ -130,7 +117,8 @@ def _margins(
 
     inside = (receptors.verdict != ACCEPTABLE).to_numpy()
     signed = np.where(inside, -margins - _ALLOWANCE_M, np.maximum(margins - _ALLOWANCE_M, 0))
-    return np.where(np.isfinite(signed), np.floor(signed), np.nan), edges
+    at_edges = [[rules[number] for number in numbers] for numbers in edges]
+    return np.where(np.isfinite(signed), np.floor(signed), np.nan), at_edges
 
 
 def _sources(receptor: shapely.Geometry, centres: NDArray, within_m: float) -> NDArray:

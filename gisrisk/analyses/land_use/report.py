@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from gisrisk.analyses.explain import explain_places
 from gisrisk.analyses.land_use.assessment import PLACES_A_CONTOUR, Assessment, Shift
@@ -41,6 +43,7 @@ from gisrisk.analyses.land_use.summary import (
 )
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.hazards.hazard import FLUX, Measure
+from gisrisk.physics.cores import in_processes
 from gisrisk.risk.escalation_frequencies import asset_type
 from gisrisk.site.criteria import ACCEPTABLE
 from gisrisk.tables import csv_rows
@@ -71,22 +74,32 @@ def write_report(
     escalates = bool(len(assessment.pairs))
     causes, societal = _causes_at_worst_places(assessment), assessment.societal
     no_fn_curve = why_no_fn_curve(societal) if societal else ""
-    figures = {
-        "zones": zones_map(assessment),
-        **{each.name: effect_map(assessment, each) for each in assessment.risk_model.measures},
-        "escalation": escalation_map(assessment) if escalates else None,
-        "boilover": boilover_map(assessment),
-        "clouds": cloud_map(assessment),
-        "spills": spill_map(assessment),
-        "loss": loss_map(assessment),
+    measures = assessment.risk_model.measures
+    figures: dict[str, Callable[[Assessment], Figure | None]] = {
+        "spills": spill_map,
+        "zones": zones_map,
+        "boilover": boilover_map,
+        "clouds": cloud_map,
+        "escalation": lambda _: escalation_map(assessment) if escalates else None,
+        **{each.name: partial(effect_map, measure=each) for each in measures},
+        "loss": loss_map,
         **{
-            f"{each.name}_by_distance": distance_chart(assessment, each, causes.values())
-            for each in assessment.risk_model.measures
+            f"{each.name}_by_distance": lambda _, each=each: distance_chart(
+                assessment, each, causes.values()
+            )
+            for each in measures
         },
-        "fn": None if no_fn_curve else fn_chart(assessment),
-        "boundary": boundary_chart(assessment),
-        "wind": wind_rose_figure(study.wind),
+        "fn": lambda _: None if no_fn_curve else fn_chart(assessment),
+        "boundary": boundary_chart,
+        "wind": lambda _: wind_rose_figure(study.wind),
     }
+
+    def picture(name: str) -> str | None:
+        figure = figures[name](assessment)
+        return figure and data_url(figure)
+
+    # matplotlib is not safe on threads.
+    pictures = dict(zip(figures, in_processes(picture, list(figures), otherwise=map), strict=True))
     page = template("gisrisk.analyses.land_use", "report.html").render(
         study=study,
         summary=summary,
@@ -95,11 +108,10 @@ def write_report(
         method=method_paragraphs(assessment.diagnostics),
         no_fn_curve=no_fn_curve,
         counted=hazards_counted(assessment),
-        figures={name: figure and data_url(figure) for name, figure in figures.items()}
-        | {"risk": risk_picture or data_url(risk_map(assessment))},
+        figures=pictures | {"risk": risk_picture or data_url(risk_map(assessment))},
         tables=tables_of(assessment, summary, causes),
         shifts=shifts(),
-        measures=assessment.risk_model.measures,
+        measures=measures,
         places_a_contour=PLACES_A_CONTOUR,
     )
     path.write_text(page, encoding="utf-8")

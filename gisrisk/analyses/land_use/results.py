@@ -38,7 +38,7 @@ from gisrisk.analyses.land_use.summary import (
 )
 from gisrisk.analyses.result import Result, axes_or_new
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.jit import meanwhile
+from gisrisk.physics.cores import meanwhile
 from gisrisk.risk.escalation_frequencies import PAIR_COLUMNS
 from gisrisk.risk.mapping import Progress, no_progress, runner_for
 from gisrisk.risk.societal import SocietalRisk
@@ -205,14 +205,17 @@ class Results(Result):
             _write_rasters(assessment, folder)
             return contour_shifts(assessment.effect_zones, assessment.contours, cell_m)
 
-        with meanwhile(rasters_and_shifts) as shifts:
+        def layers_and_map(still: str) -> None:
             _write_layers_and_tables(assessment, folder, exports)
             _write_study(assessment.study, folder)
-            progress("Drawing the map and the report", 0, 1)
-            still = data_url(risk_map(assessment))
             write_risk_map(assessment, folder / "map.html", still)
-            summary = self._summary()
-            write_report(assessment, summary, shifts, folder / "report.html", still)
+
+        with meanwhile(rasters_and_shifts) as shifts:
+            progress("Drawing the map and the report", 0, 1)
+            still, summary = data_url(risk_map(assessment)), self._summary()
+            with meanwhile(partial(layers_and_map, still)) as written:
+                write_report(assessment, summary, shifts, folder / "report.html", still)
+                written()
             added: dict[str, Any] = {"contour_shift_with_half_cell": shifts_summary(shifts())}
         reached = [*assessment.contours.values(), *assessment.boilover_zones.geometry]
         write_project(

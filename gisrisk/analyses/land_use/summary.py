@@ -11,7 +11,6 @@ import shapely
 from geopandas import GeoDataFrame
 
 from gisrisk.analyses.land_use.assessment import Assessment, Shift
-from gisrisk.analyses.land_use.margins import margin_rules
 from gisrisk.analyses.land_use.verdicts import fn_ratio
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.risk.assumptions import not_computed
@@ -248,7 +247,7 @@ def margin_text(margin_m: float) -> str:
 def with_margin_zones(assessment: Assessment, receptors: GeoDataFrame) -> GeoDataFrame:
     """Add `margin_zone`: the zone that sets a margin, where it is not that of the row's rule."""
     judged = assessment.receptors.loc[receptors.index]
-    found = margin_rules(assessment.effect_zones, judged, assessment.zones)
+    found = [assessment.margin_rules[number] for number in receptors.index]
     names = [
         ", ".join(rules[0].zone.split(", ")[:2])
         if rules and not any(str(rule) in named for rule in rules)

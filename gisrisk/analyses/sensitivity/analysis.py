@@ -38,13 +38,13 @@ from gisrisk.analyses.sensitivity.factors import (
     widest_sooty_pool_m,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.jit import in_threads
+from gisrisk.physics.cores import Runner, in_processes
 from gisrisk.physics.pool_fire import POOL_MODELS
 from gisrisk.risk.assumptions import diagnostics_with_sampling
 from gisrisk.risk.contours import RISK_LEVELS, area_at_or_above
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.grid import Grid, TileStore
-from gisrisk.risk.mapping import Progress, Runner, check_something_burns, no_progress
+from gisrisk.risk.mapping import Progress, check_something_burns, no_progress
 from gisrisk.risk.model import RiskModel
 from gisrisk.risk.screening import left_out_at
 from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT, UNACCEPTABLE, Rule
@@ -210,7 +210,7 @@ class Uncertainty:
 
 
 def analyse_sensitivity(
-    study: Study, progress: Progress = no_progress, runner: Runner = in_threads
+    study: Study, progress: Progress = no_progress, runner: Runner | None = None
 ) -> Uncertainty:
     check_receptor(study)
     risk_model, table = risk_model_of(study), study.settings.sensitivity
@@ -235,7 +235,7 @@ def analyse_sensitivity(
     tasks = [Task(n, run, part, parts) for n, run in enumerate(runs) for part in range(parts)]
     risks = PlaceRisks.empty(len(cases), len(places), len(rules))
     store = TileStore()
-    answers = runner(Ensemble(risk_model.study, places, cell_m), tasks)
+    answers = (runner or in_processes)(Ensemble(risk_model.study, places, cell_m), tasks)
     for done, (task, answer) in enumerate(zip(tasks, answers, strict=True), 1):
         for tile, content in answer.tiles.items():
             store.put((task.number, tile), content)

@@ -9,8 +9,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import shapely
-from scipy.optimize import brentq
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.pool import BundFire, PoolFire
@@ -70,7 +70,9 @@ def _widened(bund: Footprint, area_m2: float, **corners: Any) -> Footprint:
     def widened(width_m: float) -> shapely.Polygon:
         return shapely.Polygon(bund.outline.buffer(width_m, **corners).exterior)
 
-    width_m = brentq(lambda m: widened(m).area - area_m2, -1e-3, math.sqrt(area_m2), xtol=1e-3)
+    width_m = scipy.optimize.brentq(
+        lambda m: widened(m).area - area_m2, -1e-3, math.sqrt(area_m2), xtol=1e-3
+    )
     return footprint_of(widened(width_m), may_be_round=False)
 
 
@@ -239,7 +241,7 @@ class Ground:
             return min(parts, key=centre.distance)
 
         bracket_m = 0.9 * free.radius_m, 2.1 * bund.footprint.radius_m + free.radius_m
-        radius_m = brentq(lambda m: wetted(m).area - area_m2, *bracket_m, rtol=1e-3)
+        radius_m = scipy.optimize.brentq(lambda m: wetted(m).area - area_m2, *bracket_m, rtol=1e-3)
         return footprint_of(wetted(radius_m * 1.002), may_be_round=False)
 
 

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import scipy
 import shapely
-from scipy.integrate import quad
 
 from gisrisk.hazards.bleve import FILL, Bleve
 from gisrisk.hazards.cloud import STILL_AIR_DEPTH_M
@@ -448,7 +448,9 @@ def _inward_jets(
 def _aimed_at_shell_m(tank: Tank, run_m: float) -> float:
     """The share of all bearings that the shell fills, summed along a pipe that leads from it."""
     radius_m = tank.footprint.outline.length / (2 * math.pi)
-    return quad(lambda gap_m: math.asin(radius_m / (radius_m + gap_m)) / math.pi, 0, run_m)[0]
+    return scipy.integrate.quad(
+        lambda gap_m: math.asin(radius_m / (radius_m + gap_m)) / math.pi, 0, run_m
+    )[0]
 
 
 def _shell_point(tank: Tank, bearing_deg: float) -> tuple[float, float]:

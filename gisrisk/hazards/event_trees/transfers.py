@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import scipy
 import shapely
-from scipy.optimize import brentq
 
 from gisrisk.hazards.bleve import FILL, Bleve
 from gisrisk.hazards.event_trees import gas_releases as releases
@@ -162,7 +162,9 @@ class Transfers:
             return flow_kg_s - area_m2 * fuel.burning.rate_kg_m2_s(math.sqrt(4 * area_m2 / math.pi))
 
         steady_m2 = (
-            spread_m2 if unburnt_kg_s(spread_m2) >= 0 else brentq(unburnt_kg_s, 0, spread_m2)
+            spread_m2
+            if unburnt_kg_s(spread_m2) >= 0
+            else scipy.optimize.brentq(unburnt_kg_s, 0, spread_m2)
         )
         kept_m3 = self._ground.capacity_m3(bund.outermost) if bund else 0.0
         flow_m3_s = flow_kg_s / fuel.density_kg_m3

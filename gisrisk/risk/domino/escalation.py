@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from gisrisk.hazards.catalogue import secondary_hazard
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.hazard import Hazard
 from gisrisk.hazards.targets import EscalationVector
-from gisrisk.physics.jit import in_threads, records
+from gisrisk.physics.cores import Runner, in_threads
+from gisrisk.physics.jit import records
 from gisrisk.risk.domino.cascade import CascadeResult, Effort, cascade
 from gisrisk.risk.domino.fragility import fails_in_heats, fragility_of, ragged
 from gisrisk.risk.domino.loads import EscalationLoads
@@ -50,7 +51,7 @@ class Cascade:
     """
 
     cause: str
-    tanks: NDArray[np.int64]
+    tanks: NDArray[np.int32]
     by_weather: NDArray[np.float32]
     probability: NDArray[np.float64]
     direct: NDArray[np.float64]
@@ -113,15 +114,24 @@ class Domino:
         self._by_blast: dict[int, tuple[NDArray[np.int64], NDArray]] = {}
         self.network = self._network()
 
-    def cascades(self, primary_events: Sequence[PrimaryEvent]) -> Iterator[list[Cascade]]:
-        """The cascades of each event in turn. Samples are seeded, whatever the threads."""
+    def cascades(
+        self, primary_events: Sequence[PrimaryEvent], runner: Runner = in_threads
+    ) -> Iterator[list[Cascade]]:
+        """The cascades of each event in turn. Samples are seeded, whatever the runner."""
         following = (fire for primary in primary_events for _, fire in primary.followed_by)
         wanted, found = list(dict.fromkeys([*primary_events, *following])), {}
         tasks = [
             wanted[at : at + _PRIMARIES_A_TASK] for at in range(0, len(wanted), _PRIMARIES_A_TASK)
         ]
-        for done in in_threads(lambda task: {each: self._cascades(each) for each in task}, tasks):
-            found.update(done)
+
+        def of_task(task: list[PrimaryEvent]) -> list:
+            return [(self._cascades(each), self.loads.kept(each.hazard)) for each in task]
+
+        for primary, (cascades, vectors) in zip(
+            wanted, chain.from_iterable(runner(of_task, tasks)), strict=True
+        ):
+            found[primary] = cascades
+            self.loads.keep(primary.hazard, vectors)
         for primary in primary_events:
             standing = np.ones(len(self.tanks))
             for share, fire in primary.followed_by if found[primary] else ():
@@ -215,7 +225,7 @@ class Domino:
                 by_weather, sums = by_weather[:, :0], [each.astype(np.float32) for each in sums]
             failing, direct, variance, by_blast = sums
             spread = by_weather.astype(np.float32), failing, direct, variance, sampled
-            found.append(Cascade(vector.cause, tanks, *spread, failing, by_blast))
+            found.append(Cascade(vector.cause, tanks.astype(np.int32), *spread, failing, by_blast))
         return found
 
     def _struck(

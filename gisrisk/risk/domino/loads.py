@@ -10,10 +10,11 @@ import shapely
 from gisrisk.hazards.event_trees.scenario import StatedJet
 from gisrisk.hazards.hazard import Hazard
 from gisrisk.hazards.targets import EscalationVector, Targets
-from gisrisk.physics.jit import share_out
+from gisrisk.physics.cores import in_processes, in_threads
 from gisrisk.site.study import Study
 
-_MOST_KEPT = 5_000_000  # loads of one row on one tank
+_MOST_OF_CLOUDS = 2_000_000  # loads of one row on one tank
+_LONG_FROM_HAZARDS = 100
 
 
 class EscalationLoads:
@@ -27,7 +28,7 @@ class EscalationLoads:
             [tank for tank in study.tanks if tank.fuel], study.settings.escalation, study.terrain
         )
         self._computed: dict[Hazard, list[EscalationVector]] = {}
-        self._kept = 0
+        self._of_clouds = 0
         self._given: dict[str, dict[int, float]] | None = None
         if study.flux_matrix is not None:
             self._given = {}
@@ -41,19 +42,31 @@ class EscalationLoads:
         return self._given is not None
 
     def prepare(self, hazards: Iterable[Hazard]) -> None:
-        """Compute these now, on all threads."""
+        """Compute these now, on all cores."""
         missing = [hazard for hazard in dict.fromkeys(hazards) if hazard not in self._computed]
-        share_out(self.of_hazard, missing)
+        runner = in_processes if len(missing) >= _LONG_FROM_HAZARDS else in_threads
+        for hazard, vectors in zip(missing, runner(self.of_hazard, missing), strict=True):
+            self.keep(hazard, vectors)
+
+    def kept(self, hazard: Hazard) -> list[EscalationVector] | None:
+        return self._computed.get(hazard)
+
+    def keep(self, hazard: Hazard, vectors: list[EscalationVector] | None) -> None:
+        """Keep a hazard's vectors, which another process may have computed, if there is room."""
+        if vectors is None or hazard in self._computed:
+            return
+        # A port's clouds are most of its loads, and the quickest to compute again.
+        if any(each.by_wind for each in vectors):
+            if self._of_clouds > _MOST_OF_CLOUDS:
+                return
+            self._of_clouds += sum(each.flux_kw_m2.size for each in vectors)
+        self._computed[hazard] = vectors
 
     def of_hazard(self, hazard: Hazard, stated: StatedJet | None = None) -> list[EscalationVector]:
         if stated:
             return [self._of_stated_jet(hazard, stated)]
         if (vectors := self._computed.get(hazard)) is None:
-            vectors = hazard.escalation(self.targets)
-            size = sum(each.flux_kw_m2.size for each in vectors)
-            # A port's clouds are most of its loads, and the quickest to compute again.
-            if self._kept < _MOST_KEPT or not any(each.by_wind for each in vectors):
-                self._computed[hazard], self._kept = vectors, self._kept + size
+            self.keep(hazard, vectors := hazard.escalation(self.targets))
         return vectors
 
     def of_failed_tank(self, hazard: Hazard, tank_id: str) -> list[EscalationVector]:

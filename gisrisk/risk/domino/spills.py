@@ -37,7 +37,7 @@ _WEAKEST_LINK = 1e-3
 class SpillOdds(NamedTuple):
     """The probability of each of some of `Spills.fires`. Those of one bund exclude each other."""
 
-    fires: NDArray[np.int64]
+    fires: NDArray[np.int32]
     probability: NDArray
 
 
@@ -100,7 +100,7 @@ class Spills:
             smaller = np.flatnonzero(by_fire * (self._areas_m2 <= primary.burning_area_m2))
             for fire in smaller.tolist():
                 by_fire[fire] *= not self._conditions.shared(_is_within, self.fires[fire], primary)
-        return SpillOdds(np.flatnonzero(by_fire), by_fire[by_fire > 0])
+        return SpillOdds(np.flatnonzero(by_fire).astype(np.int32), by_fire[by_fire > 0])
 
     def without_rarest(
         self, odds: list[SpillOdds], frequencies: Sequence[float], first_number: int
@@ -118,7 +118,8 @@ class Spills:
         taken_as = np.maximum.accumulate(np.arange(kept.size) * kept)
         for number, (fires, probability) in enumerate(odds):
             fires, which = np.unique(taken_as[fires], return_inverse=True)
-            odds[number] = SpillOdds(first_number + fires, np.bincount(which, probability))
+            merged = np.bincount(which, probability).astype(np.float32)
+            odds[number] = SpillOdds((first_number + fires).astype(np.int32), merged)
         return odds
 
     def _add_basin(self, bund: Bund, numbers: list[int], tanks: list[Tank]) -> None:

@@ -3,7 +3,6 @@ import pytest
 import shapely
 
 import gisrisk
-from gisrisk.analyses.land_use.margins import margin_rules
 from gisrisk.analyses.land_use.verdicts import endpoints_of, receptor_verdicts
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.model import RiskModel
@@ -63,7 +62,7 @@ def test_a_tower_sees_the_flame_of_a_tall_tank_beyond_its_nearest_neighbours():
     (margin_m,) = assessment.receptors.margin_m
     assert 0 < first_m - 4 <= margin_m <= first_m
     # The zone that is named is the one that the tower would enter.
-    (rules,) = margin_rules(assessment.effect_zones, assessment.receptors, assessment.zones)
+    (rules,) = assessment.margin_rules
     assert rules
     assert {rule.zone for rule in rules} <= set(judged.zones[first_m].split("; "))
 

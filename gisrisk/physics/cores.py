@@ -1,0 +1,211 @@
+"""How work is spread over the cores: on threads, or where that is safe in forked processes.
+
+Kernels release Python's lock, but the code between them does not, so two threads do 1.4 times the
+work of one. Forked processes share no lock, and start with all that their parent has worked out.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import sys
+import tempfile
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+# Gives `work(task)` for each task, in order.
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+
+# Each has its own working memory, of up to some hundred MB.
+_MOST_PROCESSES = 8
+_sharing = False  # whether this process is at work on a share, which is not shared out again
+
+
+def core_count() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS where that is set."""
+    return 1 if _sharing else int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+def can_fork() -> bool:
+    """A fork copies the locks that other threads hold. macOS's own libraries start such threads.
+
+    A thread says that it holds none which the work needs by the attribute `survives_fork`.
+    """
+    others = (each for each in threading.enumerate() if each is not threading.current_thread())
+    is_alone = all(getattr(each, "survives_fork", False) for each in others)
+    return sys.platform == "linux" and is_alone and core_count() > 1
+
+
+def in_threads(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
+    """Map over threads, giving the answers in order.
+
+    Unlike numba's own pool, these are safe after a fork and when the caller has threads too.
+    """
+    if len(items) < 2 or core_count() < 2:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_processes(
+    work: Callable[[Item], Answer], items: Sequence[Item], otherwise: Runner = in_threads
+) -> Iterator[Answer]:
+    """As `in_threads`, for work of a second or more whose answers can be pickled.
+
+    What it changes in memory may be lost. Where no process can be forked, it runs `otherwise`.
+    """
+    if len(items) < 2 or not can_fork():
+        yield from otherwise(work, items)
+        return
+    own: dict[int, Answer] = {}
+    with _Helpers(work, items, min(core_count(), len(items), _MOST_PROCESSES) - 1) as helpers:
+        claims = helpers.claims()
+        for number in range(len(items)):
+            while not (number in own or helpers.has_answered(number)):
+                if (claimed := next(claims, None)) is None:
+                    break
+                own[claimed] = _as_a_share(work, items[claimed])
+            yield own.pop(number) if number in own else helpers.answer(number)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], Answer], is_long: bool = True) -> Iterator[Callable[[], Answer]]:
+    """Do this on another core while the block runs. Calling what is yielded waits for it.
+
+    Work that `is_long` is done as by `in_processes`.
+    """
+    if is_long and can_fork():
+        with _Helpers(lambda job: job(), [work], 1) as helpers:
+            yield cache(lambda: helpers.answer(0))
+        return
+    if core_count() < 2:
+        yield cache(work)
+        return
+    answer = Future[Answer]()
+
+    def run() -> None:
+        try:
+            answer.set_result(work())
+        except BaseException as error:  # noqa: BLE001
+            answer.set_exception(error)
+
+    # A daemon, so that Ctrl-C need not wait for it.
+    (thread := threading.Thread(target=run, daemon=True)).start()
+    try:
+        yield answer.result
+    except Exception:
+        thread.join()
+        raise
+    thread.join()
+
+
+def share_out(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Spread work of a few milliseconds over threads, the caller's included. It gives no answer."""
+    waiting = deque(items)
+
+    def take_turns() -> None:
+        while True:
+            try:
+                item = waiting.popleft()
+            except IndexError:
+                return
+            work(item)
+
+    others = min(core_count(), len(items)) - 1
+    with ThreadPoolExecutor(max(others, 1)) as pool:
+        helping = [pool.submit(take_turns) for _ in range(others)]
+        take_turns()
+        for each in helping:
+            each.result()
+
+
+def _as_a_share(work: Callable[[Item], Answer], item: Item) -> Answer:
+    global _sharing
+    _sharing, before = True, _sharing
+    try:
+        return work(item)
+    finally:
+        _sharing = before
+
+
+class _Helpers:
+    """Forked processes that claim items, and leave each answer in a file.
+
+    Unlike a pool of `multiprocessing`, they let the parent work too, and keep what it works out.
+    An item that a helper fails at, for any reason, is done by the parent, which meets any error.
+    """
+
+    def __init__(self, work: Callable[[Any], Any], items: Sequence[Any], count: int) -> None:
+        self._work, self._items, self._count = work, items, count
+        self._children: list[int] = []
+
+    def __enter__(self) -> _Helpers:
+        self._temporary = tempfile.TemporaryDirectory(prefix="gisrisk-", ignore_cleanup_errors=True)
+        self._folder, parent = Path(self._temporary.name), os.getpid()
+        with suppress(OSError):
+            for _ in range(self._count):
+                if child := os.fork():
+                    self._children.append(child)
+                else:
+                    self._help(parent)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for child in self._children:
+            with suppress(ProcessLookupError):
+                os.kill(child, signal.SIGKILL)
+        self._wait()
+        self._temporary.cleanup()
+
+    def claims(self) -> Iterator[int]:
+        """The numbers of the items that no other process has begun."""
+        for number in range(len(self._items)):
+            with suppress(OSError):
+                (self._folder / f"{number}.part").touch(exist_ok=False)
+                yield number
+
+    def has_answered(self, number: int) -> bool:
+        return (self._folder / str(number)).exists()
+
+    def answer(self, number: int) -> Any:
+        if not self.has_answered(number):
+            self._wait()
+        if not self.has_answered(number):
+            return self._work(self._items[number])
+        content = (path := self._folder / str(number)).read_bytes()
+        path.unlink()
+        return pickle.loads(content)
+
+    def _wait(self) -> None:
+        while self._children:
+            with suppress(ChildProcessError):
+                os.waitpid(self._children[-1], 0)
+            self._children.pop()
+
+    def _help(self, parent: int) -> None:
+        try:
+            for number in self.claims():
+                answer = _as_a_share(self._work, self._items[number])
+                if os.getppid() != parent:
+                    self._temporary.cleanup()
+                    break
+                with (draft := self._folder / f"{number}.draft").open("wb") as file:
+                    pickle.dump(answer, file, pickle.HIGHEST_PROTOCOL)
+                draft.rename(self._folder / str(number))
+        finally:
+            os._exit(0)
