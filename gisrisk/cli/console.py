@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -79,11 +78,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         yield _PlainProgress()
         return
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    before = set(threading.enumerate())
     with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
-        # The bar's thread holds only the console's lock, and a forked helper prints nothing.
-        for thread in set(threading.enumerate()) - before:
-            vars(thread)["survives_fork"] = True
         task, whole = bar.add_task("Reading the study", total=1), WholeRun()
         yield lambda step, done, total: bar.update(
             task, description=step, completed=whole.share_done(step, done, total)

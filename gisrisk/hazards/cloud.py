@@ -247,7 +247,7 @@ class StillAirFire(CloudFire):
 
     def distance_m(self, at: Receivers) -> NDArray[np.float32]:
         """From the centre of the disc, or of one whose edge is as near as the low ground's."""
-        distance_m = np.hypot(at.x - self.x, at.y - self.y)
+        distance_m = np.sqrt((at.x - self.x) ** 2 + (at.y - self.y) ** 2)
         if self._low_edges is not None:
             x, y = np.ascontiguousarray(at.x, float), np.ascontiguousarray(at.y, float)
             distance_m = np.minimum(distance_m, self.radius_m + gaps_m(self._low_edges, x, y))

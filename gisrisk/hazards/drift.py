@@ -19,8 +19,18 @@ from gisrisk.hazards.hazard import Cases, Receivers, unit_vectors
 from gisrisk.physics.air import CALM_BELOW_M_S
 from gisrisk.physics.dispersion import Cloud, disperse
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined_leaf, kernel, lazy, quick_kernel
-from gisrisk.physics.simd import ONE, ZERO, angle, f32, greater, lesser, within_unit
+from gisrisk.physics.jit import (
+    Float32s,
+    Float64s,
+    Int64s,
+    inlined_leaf,
+    kernel,
+    lazy,
+    leaf,
+    quick_kernel,
+)
+from gisrisk.physics.lanes import LANES, lanes_at, lanes_of, padded, put_lanes
+from gisrisk.physics.simd import ZERO, angle, f32, greater, lesser, within_unit
 from gisrisk.physics.vapour import Atmosphere, Source, Substance
 from gisrisk.site.assets import equal_area_diameter_m, long_side
 from gisrisk.site.weather import CALM_DIRECTIONS
@@ -30,6 +40,7 @@ _RADII = 96
 # On a map, rings lie at the radii of a cloud's outline and halfway between. A half-angle runs
 # straight if it strays by less than this share.
 _MAP_RINGS, _TABLE_PAYS_FROM, _BEND = 2 * (_RADII - 1), 2000, 0.005
+_TABLE_WIDTH = padded(362)
 _COSINES = np.cos(np.radians(np.arange(181.0)))
 # A receiver deep in a cloud is no worse off than one at half its reach.
 _DEEPEST = 2.0
@@ -75,6 +86,7 @@ class CloudWeather:
         density /= np.maximum(density.sum(axis=1, keepdims=True), 1e-300)
         self.cumulative = np.pad(np.tile(density, 3).cumsum(axis=1), ((0, 0), (1, 1)), "edge")
         self.cumulative[:, 0] = 0
+        self.cumulative32 = np.pad(self.cumulative - 1, ((0, 0), (0, LANES)), "edge").astype(f32)
         apart_deg = np.maximum(np.abs((degrees[:, None] - degrees + 180) % 360 - 180) - 1, 0)
         self.gap_deg = np.array([apart_deg[row > 0].min(axis=0, initial=180) for row in density])
         self.likeliest_deg = density.argmax(axis=1) + 0.5
@@ -197,8 +209,12 @@ class Drift:
         outline = self._outline(cloud_scale, blast_radius_m)
         places, cumulative = origin.polar(at.x, at.y), self.weather.cumulative
         rings = _MAP_RINGS * (at.is_map and at.x.size > _TABLE_PAYS_FROM)
-        share, table = np.zeros(at.x.size, f32), np.empty((rings + 1, 362), f32)
-        _fill_shares(*places, outline, cumulative, class_probability, table, share)
+        share, exact = np.zeros(at.x.size, f32), np.arange(at.x.size)
+        if rings:
+            table = np.empty((rings + 2, _TABLE_WIDTH), f32)
+            weather = outline, self.weather.cumulative32, class_probability
+            exact = exact[: _read_shares(*places, *weather, table, share, exact)]
+        _fill_shares(*places, exact, outline, cumulative, class_probability, share)
         return share
 
     def _outline(self, cloud_scale: float, blast_radius_m: Float64s) -> _Outline:
@@ -297,59 +313,89 @@ def _share_at(
 def _fill_shares(
     distance_m: Float32s,
     bearing_deg: Float32s,
+    chosen: Int64s,
     outline: _Outline,
     cumulative: Float64s,
     weights: Float64s,
-    table: Float32s,
-    total: Float32s,
+    share: Float32s,
 ) -> None:
-    """Give each place its `_share_at`, from a `table` of rings and whole degrees where that serves.
+    for k in range(chosen.size):
+        i = np.uint64(chosen[k])
+        share[i] = _share_at(
+            np.float64(distance_m[i]), bearing_deg[i], outline, cumulative, weights
+        )
 
-    It serves between two rings if the half-angles run straight there, which the last column notes.
-    One of a single row serves nowhere.
+
+@leaf
+def _fill_ring(
+    r: float,
+    step_m: float,
+    outline: _Outline,
+    cumulative: Float32s,
+    weights: Float64s,
+    row: Float32s,
+) -> None:
+    """The share at each whole degree, and last whether a half-angle bends before the next ring."""
+    for degree in range(0, _TABLE_WIDTH, LANES):
+        put_lanes(row, degree, lanes_of(ZERO))
+    bends = False
+    for k in range(weights.size):
+        half_deg = _half_angle_deg(r, outline, k) if weights[k] > 0 else -1.0
+        rise_deg = _half_angle_deg(r + step_m, outline, k) - half_deg if half_deg >= 0 else 0.0
+        bends |= abs(rise_deg) > 1
+        for part in range(0 if bends or half_deg < 0 else 4):
+            along = 0.01 + part * (0.98 / 3)
+            found_deg = _half_angle_deg(r + along * step_m, outline, k)
+            bends |= abs(half_deg + along * rise_deg - found_deg) > _BEND * found_deg
+        a, b, below = int(360 - half_deg), int(360 + half_deg), cumulative[k]
+        past_a, past_b = lanes_of(f32(360 - half_deg - a)), lanes_of(f32(360 + half_deg - b))
+        for d in range(0, _TABLE_WIDTH if half_deg > 0 else 0, LANES):
+            low, high = lanes_at(below, a + d), lanes_at(below, b + d)
+            share = high - low + past_b * (lanes_at(below, b + d + 1) - high)
+            share = share - past_a * (lanes_at(below, a + d + 1) - low)
+            put_lanes(row, d, lanes_at(row, d) + lanes_of(f32(weights[k])) * share)
+    row[_TABLE_WIDTH - 1] = bends
+
+
+@kernel
+def _read_shares(
+    distance_m: Float32s,
+    bearing_deg: Float32s,
+    outline: _Outline,
+    cumulative: Float32s,
+    weights: Float64s,
+    table: Float32s,
+    share: Float32s,
+    exact: Int64s,
+) -> int:
+    """Give each place its `_share_at` from a `table` of rings and whole degrees.
+
+    That serves between two rings only if the half-angles run straight there. The other places are
+    listed in `exact`, and their number is given.
     """
-    rings, farthest_m = len(table) - 1, 1e-6
+    rings, farthest_m, count = len(table) - 2, 1e-6, np.uint64(0)
     for k in range(weights.size):
         blast_m = outline.centre_m[k] + outline.disc_m[k] if outline.disc_m[k] else 0.0
         reach_m = blast_m if blast_m > outline.reach_m[k] else outline.reach_m[k]
         farthest_m = reach_m if weights[k] > 0 and reach_m > farthest_m else farthest_m
-    per_m, nearest_m, most_m = f32(rings / farthest_m), f32(farthest_m), ZERO
-    for i in range(distance_m.size if rings else 0):
-        nearest_m, most_m = lesser(nearest_m, distance_m[i]), greater(most_m, distance_m[i])
-    last = int(lesser(most_m * per_m + ONE, f32(rings)))
-    for ring in range(int(nearest_m * per_m), last + 1 if rings else 0):
-        row, r, step_m = table[ring], ring * farthest_m / rings, farthest_m / rings
-        for degree in range(row.size):
-            row[degree] = ZERO
-        for k in range(weights.size):
-            half_deg, weight = _half_angle_deg(r, outline, k), weights[k]
-            rise_deg = _half_angle_deg(r + step_m, outline, k) - half_deg
-            for part in (0.01, 0.35, 0.65, 0.99):
-                found_deg = _half_angle_deg(r + part * step_m, outline, k)
-                row[-1] += weight * (
-                    abs(half_deg + part * rise_deg - found_deg) > _BEND * found_deg
-                )
-            row[-1] += weight * (abs(rise_deg) > 1)
-            a, b = int(360 - half_deg), int(360 + half_deg)
-            low, high = cumulative[k][a:], cumulative[k][b:]
-            past_a, past_b = 360 - half_deg - a, 360 + half_deg - b
-            for d in range(row.size - 1 if half_deg * weight > 0 else 0):
-                share = high[d] + past_b * (high[d + 1] - high[d])
-                row[d] += f32(weight * (share - low[d] - past_a * (low[d + 1] - low[d])))
+    per_m, step_m, nearest, last = f32(rings / farthest_m), farthest_m / rings, rings, 0
     for i in range(distance_m.size):
-        place = distance_m[i] * per_m
-        if distance_m[i] >= farthest_m:
-            continue
-        n, j = np.uint32(place), np.uint32(bearing_deg[i])
-        if n >= rings or table[n, table.shape[1] - 1]:
-            total[i] = _share_at(
-                np.float64(distance_m[i]), bearing_deg[i], outline, cumulative, weights
-            )
-        else:
-            m, after, turn = n + np.uint32(1), j + np.uint32(1), bearing_deg[i] - f32(j)
-            near = table[n, j] + turn * (table[n, after] - table[n, j])
-            far = table[m, j] + turn * (table[m, after] - table[m, j])
-            total[i] = within_unit(near + (place - f32(n)) * (far - near))
+        ring = np.int32(lesser(distance_m[i] * per_m, f32(rings)))
+        nearest, last = ring if ring < nearest else nearest, ring if ring > last else last
+    for ring in range(nearest, last + 2):
+        # The last two rings lie just beyond it, and so hold zeros.
+        r = ring * step_m * (1 + 1e-9 * (ring >= rings))
+        _fill_ring(r, step_m, outline, cumulative, weights, table[ring])
+    one = np.uint32(1)
+    for i in range(distance_m.size):
+        place = lesser(distance_m[i] * per_m, f32(rings))
+        n, j = np.uint32(np.int32(place)), np.uint32(np.int32(bearing_deg[i]))
+        turn, inner, outer = bearing_deg[i] - f32(j), table[n], table[n + one]
+        near = inner[j] + turn * (inner[j + one] - inner[j])
+        far = outer[j] + turn * (outer[j + one] - outer[j])
+        share[i], exact[count] = within_unit(near + (place - f32(n)) * (far - near)), i
+        count += np.uint64(inner[_TABLE_WIDTH - 1] > ZERO)
+    return int(count)
 
 
 @kernel

@@ -117,7 +117,7 @@ class RunningFire(PoolFire):
         np.minimum(total.flux_kw_m2, self._most_kw_m2, out=total.flux_kw_m2)
         near = np.flatnonzero(
             (height_m <= STANDING_HEIGHT_M)
-            & (np.hypot(x - self.x, y - self.y) <= self.base.radius_m)
+            & ((x - self.x) ** 2 + (y - self.y) ** 2 <= self.base.radius_m**2)
         )
         near = near[gaps_m(self._wetted.edges, x[near], y[near]) <= 0]
         flux_kw_m2 = total.flux_kw_m2

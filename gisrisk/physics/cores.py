@@ -12,6 +12,7 @@ import signal
 import sys
 import tempfile
 import threading
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -29,6 +30,9 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 # Each has its own working memory, of up to some hundred MB.
 _MOST_PROCESSES = 8
+# Their threads hold only the console's locks, and a helper prints nothing.
+_OF_PROGRESS_BARS = "rich.", "tqdm."
+_locks: int | None = None  # a file whose bytes forked processes lock
 _sharing = False  # whether this process is at work on a share, which is not shared out again
 
 
@@ -38,13 +42,25 @@ def core_count() -> int:
 
 
 def can_fork() -> bool:
-    """A fork copies the locks that other threads hold. macOS's own libraries start such threads.
-
-    A thread says that it holds none which the work needs by the attribute `survives_fork`.
-    """
+    """A fork copies the locks that other threads hold. macOS's own libraries start such threads."""
     others = (each for each in threading.enumerate() if each is not threading.current_thread())
-    is_alone = all(getattr(each, "survives_fork", False) for each in others)
+    is_alone = all(type(each).__module__.startswith(_OF_PROGRESS_BARS) for each in others)
     return sys.platform == "linux" and is_alone and core_count() > 1
+
+
+@contextmanager
+def one_process_at_a_time(name: str) -> Iterator[None]:
+    """Wait while a process that was forked here is in a block of this name."""
+    if _locks is None or sys.platform != "linux":
+        yield
+        return
+    import fcntl
+
+    fcntl.lockf(_locks, fcntl.LOCK_EX, 1, byte := zlib.crc32(name.encode()))
+    try:
+        yield
+    finally:
+        fcntl.lockf(_locks, fcntl.LOCK_UN, 1, byte)
 
 
 def in_threads(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
@@ -155,9 +171,12 @@ class _Helpers:
         self._children: list[int] = []
 
     def __enter__(self) -> _Helpers:
+        global _locks
         self._temporary = tempfile.TemporaryDirectory(prefix="gisrisk-", ignore_cleanup_errors=True)
         self._folder, parent = Path(self._temporary.name), os.getpid()
         with suppress(OSError):
+            if _locks is None:
+                _locks = os.open(self._folder / "locks", os.O_RDWR | os.O_CREAT)
             for _ in range(self._count):
                 if child := os.fork():
                     self._children.append(child)

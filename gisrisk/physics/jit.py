@@ -15,6 +15,8 @@ import numpy as np
 from numba.core import event
 from numpy.typing import ArrayLike, NDArray
 
+from gisrisk.physics.cores import one_process_at_a_time
+
 Answer = TypeVar("Answer")
 Function = TypeVar("Function", bound=Callable[..., Any])
 Row = TypeVar("Row", bound=tuple, covariant=True)
@@ -71,10 +73,26 @@ def kernel(function: Function, **changes: Any) -> Function:
     shared = (Path(__file__).parents[1] / name for name in ("physics", "site"))
     function.__qualname__ += "_" + "".join(map(_kernels_digest, (folder, *shared)))
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # Neither the install nor the user's cache folder is writable: compile in every process.
         return cast(Function, numba.njit(**options)(function))
+    compile_or_load = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        """What one process compiles, the others then load."""
+        with one_process_at_a_time(f"{function.__module__}.{function.__name__}"):
+            return compile_or_load(signature)
+
+    dispatcher.compile = in_turn
+    return cast(Function, dispatcher)
+
+
+def is_compiled(function: Any) -> bool:
+    """Whether a kernel is in memory or on disk, or else could not be kept there anyway."""
+    if function.signatures or not (folder := function.stats.cache_path):
+        return True
+    return any(Path(folder).glob(f"*.{function.py_func.__qualname__}-*.nbi"))
 
 
 def quick_kernel(function: Function) -> Function:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gisrisk.hazards.explosion import blast_damage
 from gisrisk.hazards.hazard import IN_FLAME, OVERPRESSURE, Hazard, Measure
-from gisrisk.physics.jit import kernel, quick_kernel
+from gisrisk.physics.jit import quick_kernel
 from gisrisk.physics.probits import lethality
 from gisrisk.risk.contributions import EffectAtPoints, EffectZones, Points
 from gisrisk.risk.domino.fragility import fails_in_heats, reference_fragility
@@ -152,7 +152,7 @@ class WorstCase:
             counted_m = self._added_to_m.get(hazard, 0.0)
             chosen = room[: _could_raise(at.x, at.y, circles[row], counted_m, has, room)]
             if chosen.size:
-                _raise_to(highest, chosen, hazard.effects(at.at(chosen))[measure])
+                _raise_to(highest, chosen, hazard.effects(at.at(chosen))[measure].max(axis=0)[None])
                 least = _step_up(has, chosen, highest, levels)
         return np.where(highest >= levels[0], highest, 0)
 
@@ -254,18 +254,15 @@ def _step_up(
     return least
 
 
-@kernel
+@quick_kernel
 def _raise_to(
     peak: NDArray[np.float32], index: NDArray[np.int64], rows: NDArray[np.float32]
 ) -> None:
-    highest = np.zeros(index.size, np.float32)
-    for row in range(rows.shape[0]):
+    for row in range(len(rows)):
         values = rows[row]
-        for i in range(values.size):
-            highest[i] = values[i] if values[i] > highest[i] else highest[i]
-    for i in range(index.size):
-        point = np.uint64(index[i])
-        peak[point] = highest[i] if highest[i] > peak[point] else peak[point]
+        for i in range(index.size):
+            point = np.uint64(index[i])
+            peak[point] = values[i] if values[i] > peak[point] else peak[point]
 
 
 @quick_kernel

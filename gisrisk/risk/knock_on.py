@@ -25,7 +25,7 @@ from gisrisk.physics.jit import (
     quick_kernel,
 )
 from gisrisk.physics.lanes import LANES, Lanes, lanes_at, lanes_of, padded, put_lanes
-from gisrisk.physics.simd import ONE, ZERO, f32, greater, lesser
+from gisrisk.physics.simd import ONE, ZERO, any_above, f32, greater, lesser
 from gisrisk.risk.domino.escalation import Cascade
 from gisrisk.risk.domino.spills import SpillOdds
 from gisrisk.risk.model import RiskModel
@@ -97,12 +97,11 @@ class SecondaryHarm(NamedTuple):
     @classmethod
     def of(cls, number: int, hazard: Hazard, points: Int64s, by_row: Float32s) -> SecondaryHarm:
         """`by_row` is (rows, points), and the points are in rising order."""
-        felt = by_row.max(axis=0, initial=0) > NEGLIGIBLE_LETHALITY
-        blocks, place = np.unique(points[felt] // LANES, return_inverse=True)
-        packed = np.zeros((blocks.size, len(by_row), LANES), f32)
-        packed[place, :, points[felt] % LANES] = by_row[:, felt].T
-        mean = np.einsum("r,brl->bl", hazard.row_probability.astype(f32), packed)
-        return cls(number, blocks, packed, mean, hazard.row_of_weather)
+        most = min(points.size, int(points.max(initial=0)) // LANES + 1)
+        blocks, packed = np.empty(most, np.int64), np.empty((most, len(by_row), LANES), f32)
+        mean = np.empty((most, LANES), f32)
+        used = _pack(points, by_row, hazard.row_probability, blocks, packed, mean)
+        return cls(number, blocks[:used], packed[:used].copy(), mean[:used], hazard.row_of_weather)
 
 
 class KnockOn:
@@ -221,6 +220,44 @@ class FollowingFires:
         self._waiting[group] -= 1
         number = self._number[group]
         return self._harm.get(number) if self._waiting[group] else self._harm.pop(number, None)
+
+
+@inlined_leaf
+def _put_block(rows: Float32s, points: Int64s, begin: int, end: int, block: Float32s) -> None:
+    """Copy the columns from `begin` to `end`, whose `points` share a block, to their lanes."""
+    is_whole = end - begin == LANES
+    for row in range(len(rows)):
+        values = lanes_at(rows, row * points.size + begin) if is_whole else lanes_of(ZERO)
+        put_lanes(block, row * LANES, values)
+        for column in range(end if is_whole else begin, end):
+            block[row, np.uint64(points[column] & LANES - 1)] = rows[row, np.uint64(column)]
+
+
+@kernel
+def _pack(
+    points: Int64s,
+    by_row: Float32s,
+    weights: Float64s,
+    blocks: Int64s,
+    packed: Float32s,
+    mean: Float32s,
+) -> int:
+    """Fill the arrays of a `SecondaryHarm` with the blocks that have any harm, and count those."""
+    used = end = 0
+    while end < points.size:
+        begin, blocks[used] = end, points[end] // LANES
+        while end < points.size and points[end] // LANES == blocks[used]:
+            end += 1
+        _put_block(by_row, points, begin, end, packed[used])
+        weighted = summed = lanes_of(ZERO)
+        for row in range(len(by_row)):
+            harm = lanes_at(packed[used], row * LANES)
+            weighted, summed = weighted + lanes_of(f32(weights[row])) * harm, summed + harm
+        put_lanes(mean, used * LANES, summed)
+        is_felt = any_above(mean[used], f32(NEGLIGIBLE_LETHALITY))
+        put_lanes(mean, used * LANES, weighted)
+        used += is_felt
+    return used
 
 
 @kernel
@@ -354,12 +391,8 @@ def _over_winds(
             harm = lanes_at(fireballs, bursts[k] * added.size + at)
             for wind in range(winds.size):
                 _harm_by_wind(either, wind, bursting[k, wind], harm)
-        is_whole = end - begin == LANES
-        for row in range(len(by_row) if is_felt else 0):
-            values = lanes_at(by_row, row * reached.size + begin) if is_whole else zero
-            put_lanes(own_harm, row * LANES, values)
-            for column in range(end if is_whole else begin, end):
-                own_harm[row, np.uint64(reached[column] - at)] = by_row[row, np.uint64(column)]
+        if is_felt:
+            _put_block(by_row, reached, begin, end, own_harm)
         total = most = zero
         for wind in range(winds.size):
             weight = lanes_of(winds[wind])

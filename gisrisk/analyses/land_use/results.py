@@ -39,6 +39,7 @@ from gisrisk.analyses.land_use.summary import (
 from gisrisk.analyses.result import Result, axes_or_new
 from gisrisk.analyses.stations.response import risk_model_of
 from gisrisk.physics.cores import meanwhile
+from gisrisk.risk.domino.cascade import compiled_meanwhile
 from gisrisk.risk.escalation_frequencies import PAIR_COLUMNS
 from gisrisk.risk.mapping import Progress, no_progress, runner_for
 from gisrisk.risk.societal import SocietalRisk
@@ -95,9 +96,11 @@ def run(
     InputError
         If the study or a keyword cannot be used.
     """
-    risk_model = risk_model_of(study_of(study, product, option, cell))
-    with runner_for(scheduler) as runner:
-        return Results(assess(risk_model, progress, runner))
+    site = study_of(study, product, option, cell)
+    with compiled_meanwhile(site.settings.escalation):
+        risk_model = risk_model_of(site)
+        with runner_for(scheduler) as runner:
+            return Results(assess(risk_model, progress, runner))
 
 
 class Results(Result):

@@ -7,11 +7,15 @@ set that ends up burning is enumerated for small clusters and sampled for large 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
-from gisrisk.physics.jit import Float64s, Int64s, Records, inlined_leaf, kernel, leaf
+from gisrisk.physics.cores import can_fork, meanwhile
+from gisrisk.physics.jit import Float64s, Int64s, Records, inlined_leaf, is_compiled, kernel, leaf
+from gisrisk.risk.domino.fragility import ragged, reference_fragility
 from gisrisk.risk.domino.network import (
     NEGLIGIBLE,
     Load,
@@ -25,11 +29,13 @@ from gisrisk.risk.domino.network import (
     fails,
     fails_at_least,
     heat_combinations,
+    heat_steps,
     record_outcome,
     slot_of,
     start_load,
 )
 from gisrisk.site.barriers import HeatShare
+from gisrisk.site.settings import Escalation
 
 _LARGEST_ENUMERATED = 14
 # Up to this probability a pressure vessel scores its hazard of failing, not whether it drew a
@@ -131,6 +137,28 @@ def cascade(
     lengths = needed[0], needed[0], needed[0], needed[1]
     lists = (each[:length] for each, length in zip(tally.outcomes, lengths, strict=True))
     return CascadeResult._make((*sums, sampled, RecordedOutcomes._make(lists)))
+
+
+@contextmanager
+def compiled_meanwhile(settings: Escalation) -> Iterator[None]:
+    """On its first use, compile the cascade on another core while the block compiles the flames."""
+
+    def run_one_tank() -> None:
+        tank, none, zero = (
+            reference_fragility(settings),
+            np.zeros(0, np.int64),
+            np.zeros(1, np.int64),
+        )
+        first, shares = ragged(HeatShare, [[HeatShare(1.0, 1.0)]])
+        no_load = np.zeros((1, 0))
+        links = 0 * first, none, np.zeros(0), no_load
+        network = TankNetwork(tank, heat_steps(tank), *links, first, shares, zero, zero > 0, none)
+        primary = PrimaryLoad(none, no_load, no_load, -1)
+        cascade(network, primary, shares, np.ones(1), Effort(1, 1, 1.0, 0), False)
+
+    is_needed = settings.enabled and can_fork() and not is_compiled(_tally_winds)
+    with meanwhile(run_one_tank) if is_needed else nullcontext():
+        yield
 
 
 @leaf
