@@ -15,7 +15,7 @@ from gisrisk.hazards.drift import CloudOrigin
 from gisrisk.hazards.flux_table import Copies, FluxTable
 from gisrisk.hazards.hazard import FLUX, IN_FLAME, Measure, Receivers
 from gisrisk.hazards.pool import BundFire, PoolFire
-from gisrisk.hazards.runoff import LONGEST_RUN_M, MANNING_N, Runoff, gaps_m
+from gisrisk.hazards.runoff import LONGEST_RUN_M, MANNING_N, gaps_m
 from gisrisk.hazards.stream_bed import NOISE_M
 from gisrisk.hazards.wetted_ground import WettedGround
 from gisrisk.physics.flame import Footprint
@@ -37,27 +37,19 @@ class _Alike(NamedTuple):
 
 
 class RunningFire(PoolFire):
-    """It burns in the outline of `runoff`, and in the `pool` that it ran from, if any.
+    """Its flames stand on the body and the discs of the ground that is `wetted`.
 
-    Its flames stand on the body and the discs of its `WettedGround`, each on its own ground. None
-    hides another, which errs high. A receiver is moved as near to them as it is to the liquid.
+    Each is on its own level, and none hides another, which errs high. A receiver is moved as near
+    to them as it is to the liquid.
     `size` and the hazard distances are those of the largest.
     """
 
     has_run = True
 
-    def __init__(
-        self,
-        conditions: Conditions,
-        runoff: Runoff,
-        fuel: Fuel,
-        pool: Footprint | None = None,
-        flat: Footprint | None = None,
-    ) -> None:
+    def __init__(self, conditions: Conditions, wetted: WettedGround, fuel: Fuel) -> None:
         assert conditions.terrain
-        self.runoff, self._terrain = runoff, conditions.terrain
-        self._wetted = wetted = conditions.on_terrain(WettedGround, runoff, pool, flat)
-        self.still_to_run_m = runoff.still_to_run_m + wetted.off_terrain_m
+        self.runoff, self._terrain, self._wetted = wetted.runoff, conditions.terrain, wetted
+        self.still_to_run_m = self.runoff.still_to_run_m + wetted.off_terrain_m
         parts = []
         if wetted.body:
             fire = PoolFire.on(conditions, wetted.body, fuel)

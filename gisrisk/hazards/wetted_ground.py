@@ -42,7 +42,7 @@ class WettedGround:
         self, conditions: Conditions, runoff: Runoff, pool: Footprint | None, flat: Footprint | None
     ) -> None:
         assert conditions.terrain
-        self._terrain, self.outline = conditions.terrain, runoff.outline
+        self.runoff, self.outline, self._made_of = runoff, runoff.outline, (runoff, pool, flat)
         self.off_terrain_m = _off_terrain_m(runoff.outline, conditions.terrain)
         if pool:
             self.outline = self.outline.union(pool.outline.buffer(0.01, join_style="mitre"))
@@ -52,7 +52,7 @@ class WettedGround:
             self.body = body = _plain(self.outline.intersection(flat.outline))
             rest = runoff.outline.difference(body.outline.buffer(0.05 * body.radius_m))
         self.edges, self._stream_edges = Rings.of([self.outline]).edges, Rings.of([rest]).edges
-        self._discs = np.array(list(self._discs_of(rest))).reshape(-1, 5)
+        self._discs = np.array(list(self._discs_of(rest, conditions.terrain))).reshape(-1, 5)
         by_radius = defaultdict[float, list](list)
         for radius_m, *place in self._discs.tolist():
             by_radius[radius_m].append(place)
@@ -61,6 +61,13 @@ class WettedGround:
         self.most_closer_m = self.closer_m(*self._stream_edges[:, :2].T.copy()).max(initial=0)
         self.hull = Footprint.of_polygon(self.outline.convex_hull, 0.0)
         self.cloud_origin = self._line_along()
+
+    def __eq__(self, other: object) -> bool:
+        """Equal ground gives one fire, whichever process has worked it out."""
+        return isinstance(other, WettedGround) and self._made_of == other._made_of
+
+    def __hash__(self) -> int:
+        return hash(self._made_of)
 
     def closer_m(self, x: NDArray, y: NDArray) -> NDArray:
         """How much nearer places are to the liquid than to any disc, as they are at a corner."""
@@ -82,7 +89,7 @@ class WettedGround:
         along = half_m * math.sin(bearing), half_m * math.cos(bearing)
         return CloudOrigin(middle.x, middle.y, *along, margin_m)
 
-    def _discs_of(self, liquid: shapely.Geometry) -> Iterator[tuple[float, ...]]:
+    def _discs_of(self, liquid: shapely.Geometry, terrain: Terrain) -> Iterator[tuple[float, ...]]:
         """The radius, centre and range of ground of each round flame, the widest first."""
         if liquid.area < 1e-3 * self.outline.area:
             return
@@ -96,7 +103,7 @@ class WettedGround:
         x, y = np.vstack([np.column_stack([x, y]), edge[apart_m > 2 * step_m]]).T.copy()
         least_m = max(liquid.length / (2 * _CLAIMED * _MOST_ALONG_A_STREAM), step_m)
         half_width_m = np.maximum(-gaps_m(self.edges, x, y), least_m)
-        places, levels_m = x + 1j * y, self._terrain.level_m(x, y)
+        places, levels_m = x + 1j * y, terrain.level_m(x, y)
         while places.size:
             widest = half_width_m.argmax()
             own = np.abs(places - places[widest]) <= _CLAIMED * half_width_m[widest]

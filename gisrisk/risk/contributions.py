@@ -226,11 +226,13 @@ class Points:
     def _knock_ons(self, secondaries: dict[int, EffectAtPoints]) -> list[KnockOn]:
         """One for each endpoint. A few effects stay in memory, for fires that are primary too."""
         endpoints, kept = self.effect_zones.counted, 0
+        tanks = len(self.risk_model.loads.targets.ids)
         harms: list[list[SecondaryHarm]] = [[] for _ in endpoints]
         for number, effect in secondaries.items():
             hazard, points = effect.hazard, effect.points
             for endpoint, found in zip(endpoints, harms, strict=True):
-                found.append(SecondaryHarm.of(number, hazard, points, effect.probability(endpoint)))
+                by_row = effect.probability(endpoint)
+                found.append(SecondaryHarm.of(number, hazard, points, by_row, number < tanks))
             kept += points.size * hazard.row_probability.size
             if kept > _MOST_EFFECTS_KEPT and points.size:
                 effect.keep_worst_only()

@@ -95,13 +95,19 @@ class SecondaryHarm(NamedTuple):
     row_of_weather: Int64s
 
     @classmethod
-    def of(cls, number: int, hazard: Hazard, points: Int64s, by_row: Float32s) -> SecondaryHarm:
-        """`by_row` is (rows, points), and the points are in rising order."""
+    def of(
+        cls, number: int, hazard: Hazard, points: Int64s, by_row: Float32s, is_tank: bool
+    ) -> SecondaryHarm:
+        """`by_row` is (rows, points), and the points are in rising order.
+
+        Only a tank's own fire is combined wind by wind, and so keeps its rows.
+        """
         most = min(points.size, int(points.max(initial=0)) // LANES + 1)
         blocks, packed = np.empty(most, np.int64), np.empty((most, len(by_row), LANES), f32)
         mean = np.empty((most, LANES), f32)
         used = _pack(points, by_row, hazard.row_probability, blocks, packed, mean)
-        return cls(number, blocks[:used], packed[:used].copy(), mean[:used], hazard.row_of_weather)
+        rows = packed[: used * is_tank].copy()
+        return cls(number, blocks[:used], rows, mean[:used], hazard.row_of_weather)
 
 
 class KnockOn:
@@ -118,7 +124,7 @@ class KnockOn:
             counts[each.number] = each.blocks.size
             means.append(each.mean)
             places.append(each.blocks)
-            if each.number >= tanks:
+            if not each.by_row.size:
                 continue
             if each.by_row.shape[1] == 1 and each.blocks.size > blocks / 10:
                 self._fireball_row[each.number] = len(fireballs)

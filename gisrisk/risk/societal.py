@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gisrisk.hazards.hazard import NEGLIGIBLE_LETHALITY
-from gisrisk.physics.jit import Bools, Float32s, Float64s, Int64s, kernel, summing_kernel
-from gisrisk.physics.simd import ZERO, f32
+from gisrisk.physics.jit import Bools, Float32s, Float64s, Int64s, kernel
 from gisrisk.risk.contributions import EffectAtPoints, EffectZones, Points
 from gisrisk.risk.domino.escalation import Outcomes
 from gisrisk.risk.fn_steps import STEPS, FnCurve, curve_of, in_steps, together, with_fire
@@ -27,6 +26,21 @@ class _LethalPoints(NamedTuple):
 
     points: Int64s
     lethality: Float32s
+
+
+class _SpillHarm(NamedTuple):
+    """Where a spill's fire can kill, counted through both shelters, and its lethality there."""
+
+    places: Int64s
+    by_row: Float32s
+    mean: Float64s
+
+    @classmethod
+    def of(cls, found: _LethalPoints, rows: Float64s, points: int) -> _SpillHarm:
+        places = np.append(found.points, points + found.points)
+        by_row = found.lethality.reshape(rows.size, -1)
+        kills = by_row.any(axis=0)
+        return cls(places[kills], np.ascontiguousarray(by_row[:, kills]), rows @ by_row[:, kills])
 
 
 class _RoofHarm(NamedTuple):
@@ -68,14 +82,17 @@ class Casualties:
         self.people = population.occupants.sum(axis=(1, 2))
         tanks = len(self._model.loads.targets.ids)
         self._fireballs: dict[int, _LethalPoints] = {}
-        self._spills: dict[int, _LethalPoints] = {}
+        self._spills: dict[int, _SpillHarm] = {}
         roofs: dict[int, _LethalPoints] = {}
         for number, effect in self.points.secondaries():
             (points, lethality), hazard = self._lethal_points(effect), effect.hazard
             if not points.size:
                 continue
             if number >= tanks:
-                self._spills[number] = _LethalPoints(points, lethality)
+                found = _LethalPoints(points, lethality)
+                self._spills[number] = _SpillHarm.of(
+                    found, hazard.row_probability, self.points.size
+                )
             elif hazard.sustained_kw_m2(effect.effects) is None:
                 self._fireballs[number] = _LethalPoints(points, lethality)
             else:
@@ -151,12 +168,15 @@ class Casualties:
         """Add the fires of what failed tanks spill, in each wind, as if by chance alone."""
         (steps, harm), people = toll, occupants.sum(axis=(1, 2))
         for fires in by_bund(self._model, self._model.spills[number], self._spills):
-            unharmed, probabilities, deaths = 1 - harm, [], []
+            unharmed, probabilities, deaths = 1 - harm.ravel(), [], []
+            at_risk = (occupants.reshape(4, -1) * unharmed).astype(np.float32)
             for fire, probability in fires:
-                points, lethality = self._spills[fire]
-                rows = probability * self._model.secondary_hazards[fire].row_probability
-                deaths.append(_spill_deaths(points, lethality, rows, unharmed, occupants, harm))
-                probabilities.append(rows)
+                places, by_row, mean = self._spills[fire]
+                deaths.append(by_row @ at_risk.take(places, axis=1).T)
+                harm.ravel()[places] += probability * unharmed[places] * mean
+                probabilities.append(
+                    probability * self._model.secondary_hazards[fire].row_probability
+                )
             some = np.concatenate(probabilities)
             odds = np.tile(np.append(some, max(1 - some.sum(), 0)), (4, 1))
             steps = together(steps, in_steps(odds, np.vstack([*deaths, np.zeros(4)])), people)
@@ -182,44 +202,6 @@ def _in_each_case(winds: Int64s, wind_of_case: Int64s) -> tuple[Int64s, Int64s]:
     first, after = (np.searchsorted(wind_of_case, winds, side) for side in ("left", "right"))
     entry = np.repeat(np.arange(winds.size), after - first)
     return entry, np.arange(entry.size) + (after - np.cumsum(after - first))[entry]
-
-
-@summing_kernel
-def _spill_deaths(
-    points: Int64s,
-    lethality: Float32s,
-    rows: Float64s,
-    unharmed: Float64s,
-    occupants: Float64s,
-    harm: Float64s,
-) -> Float64s:
-    """A fire's deaths by row and count. Its `rows` have these probabilities, and add to `harm`."""
-    deaths, at_risk = np.zeros((rows.size, 4)), np.empty((5, points.size), f32)
-    first, second, third, fourth, mean = at_risk[0], at_risk[1], at_risk[2], at_risk[3], at_risk[4]
-    for shelter in range(2):
-        for i, point in enumerate(points):
-            mean[i] = ZERO
-            for count in range(4):
-                at_risk[count, i] = occupants[count, shelter, point] * unharmed[shelter, point]
-        for row in range(rows.size):
-            dying, weight, a, b, c, d = (
-                lethality[row, shelter],
-                f32(rows[row]),
-                ZERO,
-                ZERO,
-                ZERO,
-                ZERO,
-            )
-            for i in range(points.size):
-                a, b = a + dying[i] * first[i], b + dying[i] * second[i]
-                c, d = c + dying[i] * third[i], d + dying[i] * fourth[i]
-            for i in range(points.size):
-                mean[i] += weight * dying[i]
-            for count, total in enumerate((a, b, c, d)):
-                deaths[row, count] += total
-        for i, point in enumerate(points):
-            harm[shelter, point] += unharmed[shelter, point] * mean[i]
-    return deaths
 
 
 @kernel

@@ -79,26 +79,29 @@ def _write_draft(path: Path, raster: Raster) -> None:
         raise OSError("the disk is full")
 
 
-def coarsened(raster: Raster, most_cells_across: int) -> tuple[np.ndarray, int]:
-    """Return the raster as one array, and how many cells each way went into one.
+def coarse_classes(raster: Raster, scale: Scale, most_cells_across: int) -> tuple[np.ndarray, int]:
+    """Return the raster's classes as one array, and how many cells each way went into one.
 
     Of those, the value farthest from zero is kept.
     """
     grid, factor = raster.grid, 1
     while max(grid.width, grid.height) > factor * most_cells_across and factor < TILE:
         factor *= 2
-    values = np.zeros((-(-grid.height // factor), -(-grid.width // factor)), np.float32)
+    classes = np.zeros((-(-grid.height // factor), -(-grid.width // factor)), np.uint8)
     for tile, cells in raster.tiles():
-        blocks = in_blocks(cells, factor)
-        picked = np.take_along_axis(blocks, np.abs(blocks).argmax(axis=2)[..., None], 2)[..., 0]
+        if factor > 1:
+            # With the squares' cells on the first axis, NumPy works along whole rows.
+            blocks = np.moveaxis(in_blocks(cells, factor), 2, 0).copy()
+            highest, lowest = blocks.max(axis=0), blocks.min(axis=0)
+            cells = np.where(highest >= -lowest, highest, lowest)
         top, left = tile.row * TILE // factor, tile.column * TILE // factor
-        target = values[top : top + picked.shape[0], left : left + picked.shape[1]]
-        target[:] = picked[: target.shape[0], : target.shape[1]]
-    return values, factor
+        target = classes[top : top + cells.shape[0], left : left + cells.shape[1]]
+        target[:] = scale.classes(cells[: target.shape[0], : target.shape[1]])
+    return classes, factor
 
 
 def in_blocks(cells: np.ndarray, factor: int) -> np.ndarray:
     """Fill a tile out to its full size, and lay each square of cells along a third axis."""
-    full = np.pad(cells, [(0, TILE - cells.shape[0]), (0, TILE - cells.shape[1])])
-    side = TILE // factor
+    full, side = np.zeros((TILE, TILE), cells.dtype), TILE // factor
+    full[: cells.shape[0], : cells.shape[1]] = cells
     return full.reshape(side, factor, side, factor).swapaxes(1, 2).reshape(side, side, -1)

@@ -18,6 +18,7 @@ from gisrisk.hazards.low_ground import low_ground
 from gisrisk.hazards.pool import PoolFire
 from gisrisk.hazards.running_fire import RunningFire
 from gisrisk.hazards.runoff import Barriers, Outflow, Runoff, run_off
+from gisrisk.hazards.wetted_ground import WettedGround
 from gisrisk.physics.flame import Footprint
 from gisrisk.physics.radiation import Radiation
 from gisrisk.risk.assumptions import diagnostics_of
@@ -31,6 +32,10 @@ WALL = shapely.box(-30, -20, 30, 20)
 # 0.1 m3/s for ten minutes, with a film of 1 cm: 6,000 m2. It stands 0.115 m above its path.
 LINE_BREAK = Outflow(60.0, 0.1, 0.01)
 WINDS = (0, 0), (3, 40), (11, 205)
+
+
+def running_fire(conditions, runoff, fuel):
+    return RunningFire(conditions, WettedGround(conditions, runoff, None, None), fuel)
 
 
 def shaped(site, level_m, half_m=500, cell_m=2.0):
@@ -197,7 +202,7 @@ def test_the_longest_run_keeps_the_rest():
 def test_a_chain_of_flames_gives_no_less_than_one_long_flame(weather, length_m, width_m):
     conditions, fuel = conditions_on(lambda x, y: 0, weather), fire_study(tank("T")).tanks[0].fuel
     stream = moved(shapely.box(-length_m / 2, -width_m / 2, length_m / 2, width_m / 2))
-    chain = RunningFire(conditions, Runoff(stream, 1.0, 0.0, False), fuel)
+    chain = running_fire(conditions, Runoff(stream, 1.0, 0.0, False), fuel)
     long_flame = PoolFire(conditions, Footprint(0, 0, 0, width_m / 2), fuel)
     long_flame.base = Footprint.of_polygon(stream, 0)
     x, y = np.random.default_rng(0).uniform(-1, 1, (2, 6000)) * [[length_m], [4 * width_m]]
@@ -243,7 +248,7 @@ def test_a_home_beyond_the_longest_run_is_marked():
 def test_a_pond_keeps_its_own_flame():
     conditions, fuel = conditions_on(lambda x, y: 0), fire_study(tank("T")).tanks[0].fuel
     liquid = moved(shapely.Point(0, 0).buffer(20).union(shapely.box(0, -1, 150, 1)))
-    fire = RunningFire(conditions, Runoff(liquid, 1.0, 0.0, False), fuel)
+    fire = running_fire(conditions, Runoff(liquid, 1.0, 0.0, False), fuel)
     assert 40 <= fire.size.diameter_m < 52
 
 
@@ -328,7 +333,7 @@ def test_a_tank_on_a_hillside_is_not_held(parts):
 
 def test_a_thin_stream_burns_to_its_end():
     conditions, fuel = conditions_on(lambda x, y: 0), fire_study(tank("T")).tanks[0].fuel
-    fire = RunningFire(conditions, Runoff(moved(shapely.box(0, 0, 400, 0.5)), 1, 0, False), fuel)
+    fire = running_fire(conditions, Runoff(moved(shapely.box(0, 0, 400, 0.5)), 1, 0, False), fuel)
     assert fire.effects(Receivers(np.array([EAST + 390.0]), np.array([NORTH + 3.0]), 1.0))[FLUX] > 1
 
 
@@ -404,4 +409,4 @@ def test_a_stream_reads_nothing_from_a_plane_that_is_not_filled(monkeypatch, hei
     monkeypatch.setattr(PoolFire, "flux_table", with_stale_memory)
     stream = Runoff(moved(shapely.box(0, -4, 100, 4)), 1, 0, 0)
     beside = Receivers(np.array([EAST + 50.0]), np.array([NORTH + 12.0]), height_m)
-    assert RunningFire(conditions, stream, site.tanks[0].fuel).effects(beside)[FLUX] > 10
+    assert running_fire(conditions, stream, site.tanks[0].fuel).effects(beside)[FLUX] > 10

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
+from numpy.typing import NDArray
 
 from gisrisk.analyses.land_use.margins import margins_of
 from gisrisk.analyses.land_use.verdicts import (
@@ -23,7 +24,7 @@ from gisrisk.analyses.land_use.verdicts import (
     receptor_verdicts,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import Runner, meanwhile
+from gisrisk.physics.cores import Runner, in_processes, meanwhile
 from gisrisk.risk.assumptions import diagnostics_of, sampling_doubts
 from gisrisk.risk.contours import risk_contours, trace
 from gisrisk.risk.contributions import EffectZones
@@ -48,7 +49,8 @@ from gisrisk.write.clouds import CloudReach, cloud_reaches
 from gisrisk.write.spills import spill_outlines
 
 PLACES_A_CONTOUR = 40
-_SIDE = 8
+# Most places are settled by a small patch.
+_SIDES = 4, 8
 
 
 class Shift(NamedTuple):
@@ -69,26 +71,38 @@ def contour_shifts(
         return {}
     shares = (np.arange(PLACES_A_CONTOUR) + 0.5) / PLACES_A_CONTOUR
     points = np.array([line.interpolate(shares, normalized=True) for line in lines.values()])
-    fine_m = cell_m / 2
-    corners = np.round(shapely.get_coordinates(points) / fine_m)
-    axes = (corners[:, :, None] + np.arange(_SIDE) - _SIDE / 2 + 0.5) * fine_m
-    x, y = np.broadcast_arrays(axes[:, 0, None, :], axes[:, 1, :, None])
-    risk = fields_at_places(effect_zones, x.ravel(), y.ravel(), individual_risk_at)[
-        "individual_risk"
-    ]
-    patches = risk.reshape(*points.shape, _SIDE, _SIDE)
+    fine_m, levels = cell_m / 2, np.repeat(list(lines), PLACES_A_CONTOUR)
+    moved_m, unsettled = np.zeros(points.size), np.arange(points.size)
+    for side in _SIDES:
+        looked_m = (side / 2 - 1) * fine_m
+        if unsettled.size:
+            tried = points.flat[unsettled], levels[unsettled]
+            moved_m[unsettled] = np.minimum(
+                _to_edges_m(effect_zones, *tried, fine_m, side), looked_m
+            )
+        unsettled = np.flatnonzero(moved_m >= looked_m)
+    return {
+        level: Shift(float(row.mean()), float(row.max()), int((row >= looked_m).sum()), looked_m)
+        for level, row in zip(lines, moved_m.reshape(points.shape), strict=True)
+    }
 
-    looked_m, shifts = (_SIDE / 2 - 1) * fine_m, {}
-    for row, level in enumerate(lines):
-        moved_m = []
-        for column, point in enumerate(points[row]):
-            east, north = axes[row * PLACES_A_CONTOUR + column]
-            edges = shapely.boundary(trace(east, north, patches[row, column], level))
-            # The patch's own rim is farther off than is looked.
-            moved_m.append(min([looked_m, *shapely.distance(point, edges)]))
-        beyond = sum(each >= looked_m for each in moved_m)
-        shifts[level] = Shift(float(np.mean(moved_m)), max(moved_m), beyond, looked_m)
-    return shifts
+
+def _to_edges_m(
+    effect_zones: EffectZones, points: NDArray, levels: NDArray, cell_m: float, side: int
+) -> list[float]:
+    """From each point to its level's contour, or else to the rim of a patch of `side` cells."""
+    corners = np.round(shapely.get_coordinates(points) / cell_m)
+    axes = (corners[:, :, None] + np.arange(side) - side / 2 + 0.5) * cell_m
+    x, y = np.broadcast_arrays(axes[:, 0, None, :], axes[:, 1, :, None])
+    fields = fields_at_places(effect_zones, x.ravel(), y.ravel(), individual_risk_at)
+    patches = fields["individual_risk"].reshape(-1, side, side)
+    return [
+        min(
+            shapely.distance(point, shapely.boundary(trace(axis[0], axis[1], patch, level))),
+            default=np.inf,
+        )
+        for point, axis, patch, level in zip(points, axes, patches, levels, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -135,17 +149,17 @@ def assess(
     check_map_size(risk_model)
     progress("Escalation", 0, 1)
     effect_zones = EffectZones(risk_model, endpoints_of(study))
-    grid, is_large = grid_of(effect_zones), risk_model.is_large
+    grid, is_long = grid_of(effect_zones), risk_model.is_large or runner is in_processes
 
     def off_the_map() -> tuple[GeoDataFrame, BoundaryRisk | None, GeoDataFrame, list[Chain]]:
         verdicts = receptor_verdicts(effect_zones), boundary_risk(effect_zones)
         return *verdicts, scenario_table(risk_model), likeliest_chains(risk_model)
 
     with ExitStack() as others:
-        judged, societal = others.enter_context(meanwhile(off_the_map, is_large)), None
+        judged, societal = others.enter_context(meanwhile(off_the_map, is_long)), None
         if study.population:
             societal = others.enter_context(
-                meanwhile(lambda: societal_risk(effect_zones, grid), is_large)
+                meanwhile(lambda: societal_risk(effect_zones, grid), is_long)
             )
         escalations = EscalationFrequencies(risk_model)
         assets, bleves = asset_table(risk_model, escalations), bleve_table(risk_model, escalations)

@@ -38,7 +38,7 @@ from gisrisk.analyses.land_use.summary import (
 )
 from gisrisk.analyses.result import Result, axes_or_new
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import meanwhile
+from gisrisk.physics.cores import in_processes, meanwhile
 from gisrisk.risk.domino.cascade import compiled_meanwhile
 from gisrisk.risk.escalation_frequencies import PAIR_COLUMNS
 from gisrisk.risk.mapping import Progress, no_progress, runner_for
@@ -97,10 +97,12 @@ def run(
         If the study or a keyword cannot be used.
     """
     site = study_of(study, product, option, cell)
-    with compiled_meanwhile(site.settings.escalation):
+    with compiled_meanwhile(site.settings.escalation) as is_first_run:
         risk_model = risk_model_of(site)
         with runner_for(scheduler) as runner:
-            return Results(assess(risk_model, progress, runner))
+            # Threads compile one at a time, and processes side by side.
+            local = in_processes if is_first_run else None
+            return Results(assess(risk_model, progress, runner or local))
 
 
 class Results(Result):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from gisrisk.hazards.pool import BundFire, PoolFire
 from gisrisk.hazards.running_fire import RunningBundFire, RunningFire
 from gisrisk.hazards.runoff import Barriers, Outflow, is_level, run_off
 from gisrisk.hazards.stream_bed import NOISE_M
+from gisrisk.hazards.wetted_ground import WettedGround
+from gisrisk.physics.cores import in_processes
 from gisrisk.physics.flame import Footprint
 from gisrisk.site.assets import Bund, Tank, disc, footprint_of
 from gisrisk.site.fuels import Fuel
@@ -27,6 +30,7 @@ _SHORTEST_STRETCH_M = 0.5
 _CLEAR_OF_WALL_M = 0.1
 # On ground smoother than this a routed pool is all but round already. This program's choice.
 _SMOOTH_M = 0.02
+_LONG_FROM_SPILLS = 50
 
 
 def levels_along_m(terrain: Terrain, outline: shapely.Geometry) -> np.ndarray:
@@ -179,11 +183,52 @@ class Ground:
         `outflow` is what leaves the outermost wall round `bund`, or else the middle of `flat`.
         A wave has `splashed` some ground all round the wall before it runs off.
         """
+        return self.fires(kind, conditions, fuel, [flat], outflow, bund, splashed)[0]
+
+    def fires(
+        self,
+        kind: type[PoolFire],
+        conditions: Conditions,
+        fuel: Fuel,
+        flats: Sequence[Footprint],
+        outflow: Outflow,
+        bund: Bund | None,
+        splashed: Footprint | None = None,
+    ) -> list[PoolFire]:
+        """The `fire` of each of some spills. All variants of a study share the ground they wet."""
+        if not conditions.terrain:
+            return [kind.on(conditions, flat, fuel) for flat in flats]
+        known = conditions.on_terrain(_nothing_wetted, tuple(self._bunds), outflow, bund, splashed)
+        missing = [flat for flat in dict.fromkeys(flats) if flat not in known]
+        route = partial(self._wetted, conditions, outflow, bund, splashed)
+        found = (
+            in_processes(route, missing, map)
+            if len(missing) >= _LONG_FROM_SPILLS
+            else map(route, missing)
+        )
+        known.update(zip(missing, found, strict=True))
+        running = RunningBundFire if kind is BundFire else RunningFire
+        return [
+            conditions.shared(running, known[flat], fuel)
+            if known[flat]
+            else kind.on(conditions, flat, fuel)
+            for flat in flats
+        ]
+
+    def _wetted(
+        self,
+        conditions: Conditions,
+        outflow: Outflow,
+        bund: Bund | None,
+        splashed: Footprint | None,
+        flat: Footprint,
+    ) -> WettedGround | None:
+        """None where the spill stays in `flat`."""
         walled = bund.outermost.footprint if bund else None
         beyond_m2 = flat.area_m2 - (walled.area_m2 if walled else 0)
         stays = outflow.volume_m3 <= 0 or beyond_m2 <= 0.002 * flat.area_m2
-        if stays or conditions.on_terrain(is_level, flat):
-            return kind.on(conditions, flat, fuel)
+        if stays or is_level(conditions, flat):
+            return None
         assert conditions.terrain
         # A wall that is only assumed protects nobody.
         standing = [each for each in self._bunds if not (each.assumed or each.outer)]
@@ -204,13 +249,14 @@ class Ground:
                 break
             standing = kept
         if runoff.outline.is_empty:
-            return kind.on(conditions, flat, fuel)
+            return None
         relief_m = np.ptp(levels_along_m(conditions.terrain, flat.outline))
         if not bund and _SMOOTH_M < relief_m <= NOISE_M:
             # The relief may be noise, so the pool of level ground burns too.
             splashed = flat
-        running = RunningBundFire if kind is BundFire else RunningFire
-        return conditions.shared(running, runoff, fuel, splashed or walled, flat if bund else None)
+        return conditions.on_terrain(
+            WettedGround, runoff, splashed or walled, flat if bund else None
+        )
 
     def pool(
         self, conditions: Conditions, x: float, y: float, spill: Spill, bund: Bund | None
@@ -243,6 +289,10 @@ class Ground:
         bracket_m = 0.9 * free.radius_m, 2.1 * bund.footprint.radius_m + free.radius_m
         radius_m = scipy.optimize.brentq(lambda m: wetted(m).area - area_m2, *bracket_m, rtol=1e-3)
         return footprint_of(wetted(radius_m * 1.002), may_be_round=False)
+
+
+def _nothing_wetted(*_: object) -> dict[Footprint, WettedGround | None]:
+    return {}
 
 
 def _standing_m2(tank: Tank) -> float:

@@ -180,9 +180,10 @@ class Transfers:
                 held_m3 = volume_m3 * (1 - bund.footprint.area_m2 / area_m2)
             shares: dict[Hazard, float] = {}
             spill = Spill(held_m3, area_m2, asset.pool_depth_m)
-            for place in release.places(math.sqrt(4 * area_m2 / math.pi) / _POOLS_A_DIAMETER):
-                pool = self._ground.pool(self._conditions, place.x, place.y, spill, bund)
-                fire = self._ground.fire(PoolFire, self._conditions, fuel, pool, outflow, bund)
+            places = release.places(math.sqrt(4 * area_m2 / math.pi) / _POOLS_A_DIAMETER)
+            pools = [self._ground.pool(self._conditions, at.x, at.y, spill, bund) for at in places]
+            burning = self._ground.fires(PoolFire, self._conditions, fuel, pools, outflow, bund)
+            for place, fire in zip(places, burning, strict=True):
                 shares[fire] = shares.get(fire, 0) + place.share
             fires = tuple((share, fire) for fire, share in shares.items())
             lit.append(Scenario(asset, f"{event}, lit {when}", (), fires, spilled))

@@ -140,8 +140,11 @@ def cascade(
 
 
 @contextmanager
-def compiled_meanwhile(settings: Escalation) -> Iterator[None]:
-    """On its first use, compile the cascade on another core while the block compiles the flames."""
+def compiled_meanwhile(settings: Escalation) -> Iterator[bool]:
+    """On its first use, compile the cascade on another core while the block compiles the flames.
+
+    It yields whether it does.
+    """
 
     def run_one_tank() -> None:
         tank, none, zero = (
@@ -158,7 +161,7 @@ def compiled_meanwhile(settings: Escalation) -> Iterator[None]:
 
     is_needed = settings.enabled and can_fork() and not is_compiled(_tally_winds)
     with meanwhile(run_one_tank) if is_needed else nullcontext():
-        yield
+        yield is_needed
 
 
 @leaf
@@ -318,19 +321,19 @@ def _spread(
             # It stood through the first step, so its resistance is above that step's probability.
             stood, resistance = work.first_step[tank], _draw(key, 3 * keys[tank] + 1)
             rest = 1 - stood if 1 - stood > NEGLIGIBLE else NEGLIGIBLE
-            if network.pressurised[tank]:
+            is_scored = network.pressurised[tank] and withstood[tank] < _SCORED_BY_HAZARD
+            if is_scored:
                 probability = (fails(network, tank, flux_kw_m2[tank], spared[tank]) - stood) / rest
                 low = probability if probability < _SCORED_BY_HAZARD else _SCORED_BY_HAZARD
                 if low > withstood[tank]:
                     score[tank] += (low - withstood[tank]) / (1 - withstood[tank])
                     withstood[tank] = low
-                if probability >= resistance > _SCORED_BY_HAZARD:
-                    score[tank] += 1
                 burning[tank] = probability >= resistance
             else:
                 level = stood + resistance * rest
                 burning[tank] = fails_at_least(network, tank, flux_kw_m2[tank], spared[tank], level)
             if burning[tank]:
+                score[tank] += network.pressurised[tank] and resistance > _SCORED_BY_HAZARD
                 queue[count] = tank
                 count += 1
     return count

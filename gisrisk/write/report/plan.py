@@ -23,7 +23,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gisrisk.risk.grid import Raster
 from gisrisk.site.study import Study
-from gisrisk.write.rasters import coarsened
+from gisrisk.write.rasters import coarse_classes
 from gisrisk.write.report.backdrop import ground_pixels
 from gisrisk.write.styles import Scale
 
@@ -91,13 +91,23 @@ class SitePlan:
                 self.handles.append(Patch(label=label, **style))
 
     def raster(self, raster: Raster, scale: Scale) -> None:
-        values, factor = coarsened(raster, 1500)
-        grid, classes = raster.grid, scale.classes(values)
-        across_m, down_m = (size * factor * grid.cell_m for size in values.shape[::-1])
-        extent = grid.west, grid.west + across_m, grid.north - down_m, grid.north
-        pixels = ListedColormap(["white", *scale.colours])(classes, bytes=True)
+        (classes, factor), grid = coarse_classes(raster, scale, 1500), raster.grid
+        (west, south, east, north), cell_m = self.window.bounds, factor * grid.cell_m
+        spans = (grid.north - north, grid.north - south), (west - grid.west, east - grid.west)
+        (top, bottom), (left, right) = (
+            (min(max(int(low // cell_m), 0), size - 1), min(max(int(high // cell_m) + 1, 1), size))
+            for (low, high), size in zip(spans, classes.shape, strict=True)
+        )
+        across_m, down_m = cell_m * np.array([[left, right], [bottom, top]])
+        extent = (*(grid.west + across_m), *(grid.north - down_m))
+        colours = ListedColormap(["white", *scale.colours])
+        pixels = colours(classes[top:bottom, left:right], bytes=True)
         self.axes.imshow(pixels, extent=extent, interpolation="nearest", aspect="equal")
-        used = {scale.colours[index - 1] for index in np.unique(classes) if index}
+        used = {
+            scale.colours[index - 1]
+            for index in np.flatnonzero(np.bincount(classes.ravel()))
+            if index
+        }
         self.handles += [
             Patch(facecolor=c, edgecolor="#777", label=t) for c, t in scale.legend() if c in used
         ]
@@ -188,7 +198,12 @@ class SitePlan:
         """The study's background, or else its hillshade, roads and buildings."""
         study, (west, south, east, north) = self.study, self.window.bounds
         if (pixels := ground_pixels(study, self.window.bounds)) is not None:
-            self.axes.imshow(pixels, extent=(west, east, south, north), zorder=1)
+            self.axes.imshow(
+                pixels.astype(np.float32),
+                extent=(west, east, south, north),
+                zorder=1,
+                interpolation="bilinear",
+            )
         if not study.background:
             roads = self._in_view([road.line for road in study.roads])
             self.draw(roads, edgecolor="#00000048", linewidth=0.6)

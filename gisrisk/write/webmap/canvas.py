@@ -25,7 +25,7 @@ from rasterio.warp import reproject
 from gisrisk.risk.fields import LEADING_SOURCES
 from gisrisk.risk.grid import TILE, Grid, Raster, Tile
 from gisrisk.risk.mapping import Maps
-from gisrisk.write.rasters import coarsened, in_blocks
+from gisrisk.write.rasters import coarse_classes, in_blocks
 from gisrisk.write.styles import Scale
 
 _BASE_MAPS = {
@@ -168,7 +168,7 @@ class Canvas:
 
 def mercator_picture(raster: Raster, crs: CRS, scale: Scale) -> tuple[str, list[list[float]]]:
     """Return a PNG as a data URL, and its south-west and north-east latitude and longitude."""
-    values, factor = coarsened(raster, _MOST_PIXELS_ACROSS)
+    values, factor = coarse_classes(raster, scale, _MOST_PIXELS_ACROSS)
     grid = raster.grid
     west, south, east, north = Transformer.from_crs(crs, 3857, always_xy=True).transform_bounds(
         *grid.bounds
@@ -178,7 +178,7 @@ def mercator_picture(raster: Raster, crs: CRS, scale: Scale) -> tuple[str, list[
     width, height = math.ceil((east - west) / pixel), math.ceil((north - south) / pixel)
     classes = np.zeros((height, width), np.uint8)
     reproject(
-        scale.classes(values),
+        values,
         classes,
         src_transform=replace(grid, cell_m=grid.cell_m * factor).transform,
         src_crs=crs.to_wkt(),
@@ -187,7 +187,7 @@ def mercator_picture(raster: Raster, crs: CRS, scale: Scale) -> tuple[str, list[
     )
     picture, png = Image.fromarray(classes), io.BytesIO()
     picture.putpalette(bytes.fromhex("".join(("ffffff", *scale.colours)).replace("#", "")))
-    picture.save(png, "PNG", transparency=0)
+    picture.save(png, "PNG", transparency=0, compress_level=3)
     longitudes, latitudes = Transformer.from_crs(3857, 4326, always_xy=True).transform(
         [west, east], [south, north]
     )
