@@ -36,8 +36,9 @@ notebooks: .venv/notebooks.done
 	mkdir -p build/notebooks
 	ls notebooks/*.ipynb | PATH="$(CURDIR)/$(BIN):$$PATH" xargs -n 1 -P 2 jupyter execute --output "../build/notebooks/{notebook_name}"
 
-# All are run, and any miss fails it. See docs/performance.md.
+# All are run, with the bytecode that pip gives a user, and any miss fails it. See docs/performance.md.
 benchmarks: .venv/benchmarks.done
+	$(BIN)/python -m compileall -q gisrisk
 	for name in view_factor whole_run scale stations protect terrain; do $(BIN)/python benchmarks/$$name.py || missed=1; done; exit $${missed:-0}
 
 $(BIN)/python:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import geopandas as gpd
@@ -73,21 +74,45 @@ def baseline_receivers_per_s(receivers: int = 2_000_000) -> float:
     return receivers / best_seconds(lambda: mudan_view_factor(distance_m, 30, 21, 50))
 
 
-def run_command(*arguments: object, **environment: str) -> tuple[float, float]:
-    """Seconds and peak megabytes of `gisrisk` as a whole process. Needs Linux."""
+def run_command(*arguments: object, **environment: str) -> float:
+    """Seconds that `gisrisk` takes as a whole process."""
     start = time.perf_counter()
-    quiet = subprocess.DEVNULL
-    process = subprocess.Popen(
-        [sys.executable, "-m", "gisrisk", *map(str, arguments)],
-        stdout=quiet,
-        stderr=quiet,
-        env=os.environ | environment,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"gisrisk {' '.join(map(str, arguments))} ended with {process.returncode}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1000
+    _finish(_started(arguments, environment))
+    return time.perf_counter() - start
+
+
+def peak_mb(*arguments: object) -> float:
+    """The most memory that `gisrisk` and the processes that it forks hold together. Needs Linux.
+
+    A page that they share counts once. It is looked at five times a second, and is taken to be no
+    less than the largest of them has ever held.
+    """
+    process, most_kb = _started(arguments, {}), 0
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        with suppress(OSError):
+            forked = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+            most_kb = max(most_kb, sum(map(_share_kb, (process.pid, *forked))))
+        time.sleep(0.2)
+    process.returncode = os.waitstatus_to_exitcode(ended[1])
+    _finish(process)
+    return max(most_kb, ended[2].ru_maxrss) / 1000
+
+
+def _share_kb(pid: int | str) -> int:
+    try:
+        return int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0])
+    except (OSError, IndexError):
+        return 0  # It has ended.
+
+
+def _started(arguments: tuple, environment: dict[str, str]) -> subprocess.Popen:
+    command, quiet = [sys.executable, "-m", "gisrisk", *map(str, arguments)], subprocess.DEVNULL
+    return subprocess.Popen(command, stdout=quiet, stderr=quiet, env=os.environ | environment)
+
+
+def _finish(process: subprocess.Popen) -> None:
+    if process.wait():
+        sys.exit(f"{' '.join(process.args[2:])} ended with {process.returncode}")
 
 
 def report(what: str, value: float, at_least: float = 0, at_most: float = math.inf) -> bool:

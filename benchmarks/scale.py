@@ -5,24 +5,22 @@ import tempfile
 from pathlib import Path
 
 import geopandas as gpd
-from baseline import port_tanks, report, run_command
+from baseline import peak_mb, port_tanks, report
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as work, tempfile.TemporaryDirectory() as inputs:
         tanks, found = port_tanks("houston", Path(inputs)), {}
         for cell_m in (12, 3):
-            found[cell_m] = run_command(
+            found[cell_m] = peak_mb(
                 "run", tanks, "--product", "gasoline", "--cell", cell_m, "--out", work
             )
-            print(f"{cell_m} m cells: {found[cell_m][0]:.0f} s, {found[cell_m][1]:,.0f} MB")
+            print(f"{cell_m} m cells: {found[cell_m]:,.0f} MB", flush=True)
         map_mb = Path(work, "map.html").stat().st_size / 1e6
         invalid = (~gpd.read_file(Path(work, "contours.gpkg")).is_valid).sum()
     met = [
-        report("Peak memory at 3 m, MB", found[3][1], at_most=1500),
-        report(
-            "Memory with sixteen times the cells over one", found[3][1] / found[12][1], at_most=2
-        ),
+        report("Peak memory at 3 m, MB", found[3], at_most=1500),
+        report("Memory with sixteen times the cells over one", found[3] / found[12], at_most=2),
         report("map.html, MB", map_mb, at_most=25),
         report("Invalid contours", invalid, at_most=0),
     ]

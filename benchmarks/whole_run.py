@@ -28,7 +28,7 @@ def seconds(folder: Path, tanks: Path, **keys: object) -> float:
         **keys,
     }
     (folder / "study.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
-    return run_command("run", folder / "study.toml", "--out", folder / "out")[0]
+    return run_command("run", folder / "study.toml", "--out", folder / "out")
 
 
 def tenfold(tanks: Path, path: Path) -> Path:
@@ -52,7 +52,7 @@ def first_run_s(folder: Path) -> float:
     layers = {"tanks": {"path": "two.csv", "crs": 32631}}
     (folder / "two.toml").write_text(tomli_w.dumps({"layers": layers}), encoding="utf-8")
     arguments = "run", folder / "two.toml", "--out", folder / "out"
-    return run_command(*arguments, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))[0]
+    return run_command(*arguments, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder))
 
 
 def main() -> None:
@@ -63,7 +63,7 @@ def main() -> None:
         rounds = [
             (
                 1e6 / baseline_receivers_per_s(),
-                run_command("run", EXAMPLE, *out)[0],
+                run_command("run", EXAMPLE, *out),
                 seconds(folder, tanks),
                 seconds(folder, tanks, format=1),
                 seconds(folder, tanks, format=1, escalation={"enabled": False}),
@@ -79,7 +79,7 @@ def main() -> None:
             report("Format 1 with escalation over without", fires_s / plain_s, at_most=2),
             report("Two tanks, nothing compiled", first_run_s(folder) / million_s, at_most=250),
         ]
-        runs = run_command("sensitivity", EXAMPLE, "--out", folder / "sensitivity")[0] / example_s
+        runs = run_command("sensitivity", EXAMPLE, "--out", folder / "sensitivity") / example_s
         met.append(report("The example's sensitivity over one run", runs, at_most=8))
         large_s = seconds(folder, tenfold(tanks, folder / "tenfold.gpkg"))
         met.append(report("Ten times the tanks over one", large_s / port_s, at_most=12))

@@ -19,9 +19,9 @@ from gisrisk.physics.lanes import LANES, lanes_at, lanes_of, padded, put_lanes
 from gisrisk.physics.radiation import STANDING_HEIGHT_M, Flames, Radiation
 from gisrisk.physics.simd import HALF, ONE, PI, TINY, TWO, ZERO, angle, f32, greater, lesser, log
 
-# Winds are taken to the nearest of this many directions, one of which is the first wind's.
-_TURN = 72
-_ANGLES = _TURN // 2 + 1
+# A turn has the first of these numbers of steps that every wind lies on. If none fits, winds are
+# taken to the nearest step of the first.
+_STEPS_A_TURN = 72, 80, 96
 # Planes lie closest together about the middle one, and reach 50 radii above and below it.
 _PLANES_BELOW, _PLANES, _PLANE_STEP = 30, 61, 0.2
 _PLANE_SCALE = 0.25  # of the radius
@@ -60,6 +60,7 @@ class _Lattice(NamedTuple):
     base_m: f32
     middle_plane_m: f32
     first_bearing: f32  # in radians
+    turn: int  # in steps
     room: int  # for the winds of one shape, in whole lanes
 
 
@@ -108,14 +109,16 @@ class FluxTable:
         lean_m, drag_m = np.hypot(*flames.axes_m.T[:2]), np.hypot(*flames.drag_m.T)
         bearing = np.arctan2(*(flames.axes_m[:, :2] + flames.drag_m).T)
         first = bearing[(lean_m + drag_m).argmax()]
-        turns = (bearing - first) / (2 * np.pi) * _TURN * (lean_m + drag_m > 0)
-        self.fits_winds = bool(np.abs(turns - turns.round()).max() < 1e-2)
-        turns = turns.round().astype(np.int64) % _TURN
-        phases = math.gcd(_TURN, *turns.tolist())
-        room = padded(_TURN // phases)
-        table = np.empty((0, rings.size, phases, shape.max() + 1, _TURN // phases + room), f32)
+        turns = (bearing - first) / (2 * np.pi) * (lean_m + drag_m > 0)
+        fitting = (n for n in _STEPS_A_TURN if np.abs(turns * n - (turns * n).round()).max() < 1e-2)
+        self.fits_winds = bool(turn := next(fitting, 0))
+        turn = turn or _STEPS_A_TURN[0]
+        turns = (turns * turn).round().astype(np.int64) % turn
+        phases = math.gcd(turn, *turns.tolist())
+        room = padded(turn // phases)
+        table = np.empty((0, rings.size, phases, shape.max() + 1, turn // phases + room), f32)
         sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
-        self._lattice = _Lattice(table, np.full(_PLANES, -1), *map(f32, sizes), room)
+        self._lattice = _Lattice(table, np.full(_PLANES, -1), *map(f32, sizes), turn, room)
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
         rise_m, drags_m = flames.axes_m[:, 2], (drag_m, drag_m * (not base.height_m))
         columns = np.sin(bearing), np.cos(bearing), *drags_m, lean_m / rise_m, rise_m
@@ -143,16 +146,17 @@ class FluxTable:
 
     def _fill(self, plane: int) -> None:
         """The lattice is replaced whole, since another thread may be reading it."""
-        lattice, angles = self._lattice, np.linspace(0, np.pi, _ANGLES)
+        lattice, turn = self._lattice, self._lattice.turn
+        angles = np.linspace(0, np.pi, turn // 2 + 1)
         up_m = _PLANE_SCALE * lattice.radius_m * math.sinh((plane - _PLANES_BELOW) * _PLANE_STEP)
         x, y = (np.outer(self._out_m, each(angles)).ravel() for each in (np.sin, np.cos))
         z = np.full(x.size, lattice.middle_plane_m + up_m, float)
         flux_kw_m2 = self._radiate(self._shapes, x, y, z).flux_kw_m2
         flux_kw_m2 = np.minimum(f32(_RAISED) * flux_kw_m2, self._shapes.clear_kw_m2[:, None])
-        halves = flux_kw_m2.reshape(-1, self._out_m.size, _ANGLES).swapaxes(0, 1)
+        halves = flux_kw_m2.reshape(-1, self._out_m.size, angles.size).swapaxes(0, 1)
         (phases, _, width), slot = lattice.flux_kw_m2.shape[2:], lattice.slot.copy()
-        turns = (np.arange(phases)[:, None] + phases * np.arange(width)) % _TURN
-        whole = halves[..., np.minimum(turns, _TURN - turns)].swapaxes(1, 2)
+        turns = (np.arange(phases)[:, None] + phases * np.arange(width)) % turn
+        whole = halves[..., np.minimum(turns, turn - turns)].swapaxes(1, 2)
         slot[plane] = len(lattice.flux_kw_m2)
         table = np.ascontiguousarray(np.concatenate([lattice.flux_kw_m2, whole[None]]))
         self._lattice = lattice._replace(flux_kw_m2=table, slot=slot)
@@ -179,8 +183,8 @@ def _add_turned(
     phases, shapes, width = np.uint32(table.shape[2]), table.shape[3], table.shape[4]
     step, a_ring = np.uint32(towards), phases * shapes * width
     part, near, far = towards - f32(step), weight * (ONE - outer), weight * outer
-    turn = np.uint32(np.uint32(4 * _TURN - step) % np.uint32(_TURN))
-    earlier = np.uint32(turn - 1 if turn else _TURN - 1)
+    turn = np.uint32(np.uint32(4 * lattice.turn - step) % np.uint32(lattice.turn))
+    earlier = np.uint32(turn - 1 if turn else lattice.turn - 1)
     ahead = ring * a_ring + np.int64(turn % phases) * shapes * width + np.int64(turn // phases)
     behind = (
         ring * a_ring + np.int64(earlier % phases) * shapes * width + np.int64(earlier // phases)
@@ -248,7 +252,7 @@ def _add_tabled(
                 if lattice.slot[p] < 0 or lattice.slot[q] < 0:
                     return first, p if lattice.slot[p] < 0 else q
                 bearing = angle(abs(x), y) if x >= ZERO else -angle(-x, y)
-                towards = ((bearing - lattice.first_bearing) * HALF / PI + TWO) * f32(_TURN)
+                towards = ((bearing - lattice.first_bearing) * HALF / PI + TWO) * f32(lattice.turn)
                 for each in range(p, q + 1):
                     weight = upper if each > p else ONE - upper
                     of_plane = lattice.slot[each] * table.shape[1] + r

@@ -310,7 +310,9 @@ class Hazard(ABC):
     def within(self, at: Receivers, reach_m: float) -> NDArray[np.int64]:
         """The numbers of the receivers that lie this near to it."""
         chosen = np.empty(at.x.size, np.int64)
-        return chosen[: _within(at.x, at.y, float(self.x), float(self.y), float(reach_m), chosen)]
+        count = _within(at.x, at.y, float(self.x), float(self.y), float(reach_m), chosen)
+        chosen.resize(count, refcheck=False)
+        return chosen
 
 
 def cutoff_of(measure: Measure, conditions: Conditions) -> float:

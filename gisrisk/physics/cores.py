@@ -30,6 +30,7 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 # Each has its own working memory, of up to some hundred MB.
 _MOST_PROCESSES = 8
+_HEAVY_BYTES = 950e6
 # Their threads hold only the console's locks, and a helper prints nothing.
 _OF_PROGRESS_BARS = "rich.", "tqdm."
 _locks: int | None = None  # a file whose bytes forked processes lock
@@ -46,6 +47,16 @@ def can_fork() -> bool:
     others = (each for each in threading.enumerate() if each is not threading.current_thread())
     is_alone = all(type(each).__module__.startswith(_OF_PROGRESS_BARS) for each in others)
     return sys.platform == "linux" and is_alone and core_count() > 1
+
+
+def is_heavy() -> bool:
+    """Whether this process is so large that only its longest work is worth another's memory."""
+    if sys.platform != "linux":
+        return False
+    with suppress(OSError):
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        return pages * os.sysconf("SC_PAGE_SIZE") > _HEAVY_BYTES
+    return False
 
 
 @contextmanager
@@ -103,8 +114,11 @@ def in_processes(
 def meanwhile(work: Callable[[], Answer], is_long: bool = True) -> Iterator[Callable[[], Answer]]:
     """Do this on another core while the block runs. Calling what is yielded waits for it.
 
-    Work that `is_long` is done as by `in_processes`.
+    Work that `is_long` is done as by `in_processes`. A process that `is_heavy` does it when called.
     """
+    if can_fork() and is_heavy():
+        yield cache(work)
+        return
     if is_long and can_fork():
         with _Helpers(lambda job: job(), [work], 1) as helpers:
             yield cache(lambda: helpers.answer(0))

@@ -20,7 +20,7 @@ from gisrisk.risk.primary_events import PrimaryEvent
 
 _NOWHERE, _NOTHING = np.empty(0, np.int64), np.empty(0)
 _UNHARMED = PrimaryHarm(_NOWHERE, NO_HARM[None], _NOTHING, _NOWHERE)
-_MOST_EFFECTS_KEPT = 6_000_000  # in one row at one point
+_MOST_EFFECTS_KEPT = 4_000_000  # in one row at one point
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
 Circles = NDArray[np.float64]
@@ -56,7 +56,7 @@ class EffectAtPoints:
     def keep_worst_only(self) -> None:
         """Free the memory of its effects, which are computed again if they are needed."""
         if self.worst:
-            del self.effects
+            del self.effects, self.at
 
     def probability(
         self, endpoint: Endpoint, primary: PrimaryEvent | None = None

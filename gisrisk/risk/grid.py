@@ -19,7 +19,7 @@ from gisrisk.site.diagnostics import refuse
 
 TILE = 128
 MOST_CELLS = 500_000_000
-_KEPT_IN_MEMORY_BYTES = 8 << 20
+_KEPT_IN_MEMORY_BYTES = 2 << 20
 
 
 class Tile(NamedTuple):

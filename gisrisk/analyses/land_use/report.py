@@ -43,7 +43,7 @@ from gisrisk.analyses.land_use.summary import (
 )
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.hazards.hazard import FLUX, Measure
-from gisrisk.physics.cores import in_processes
+from gisrisk.physics.cores import in_processes, is_heavy
 from gisrisk.risk.escalation_frequencies import asset_type
 from gisrisk.site.criteria import ACCEPTABLE
 from gisrisk.tables import csv_rows
@@ -99,7 +99,8 @@ def write_report(
         return figure and data_url(figure)
 
     # matplotlib is not safe on threads.
-    pictures = dict(zip(figures, in_processes(picture, list(figures), otherwise=map), strict=True))
+    drawn = map(picture, figures) if is_heavy() else in_processes(picture, list(figures), map)
+    pictures = dict(zip(figures, drawn, strict=True))
     page = template("gisrisk.analyses.land_use", "report.html").render(
         study=study,
         summary=summary,

@@ -13,7 +13,7 @@ from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.cores import in_processes, in_threads
 from gisrisk.site.study import Study
 
-_MOST_OF_CLOUDS = 2_000_000  # loads of one row on one tank
+_MOST_OF_CLOUDS = 1_000_000  # loads of one row on one tank
 _LONG_FROM_HAZARDS = 100
 
 
