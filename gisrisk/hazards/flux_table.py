@@ -7,6 +7,7 @@ flame is not tabled, but computed.
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ _PLANE_SCALE = 0.25  # of the radius
 _BATCH = 16
 # A straight line between two directions cuts the peak downwind by about this much.
 _RAISED = 1.003
+_FILLING = threading.Lock()
 
 
 class Copies(NamedTuple):
@@ -145,7 +147,6 @@ class FluxTable:
                 self._fill(plane)
 
     def _fill(self, plane: int) -> None:
-        """The lattice is replaced whole, since another thread may be reading it."""
         lattice, turn = self._lattice, self._lattice.turn
         angles = np.linspace(0, np.pi, turn // 2 + 1)
         up_m = _PLANE_SCALE * lattice.radius_m * math.sinh((plane - _PLANES_BELOW) * _PLANE_STEP)
@@ -154,12 +155,18 @@ class FluxTable:
         flux_kw_m2 = self._radiate(self._shapes, x, y, z).flux_kw_m2
         flux_kw_m2 = np.minimum(f32(_RAISED) * flux_kw_m2, self._shapes.clear_kw_m2[:, None])
         halves = flux_kw_m2.reshape(-1, self._out_m.size, angles.size).swapaxes(0, 1)
-        (phases, _, width), slot = lattice.flux_kw_m2.shape[2:], lattice.slot.copy()
+        phases, _, width = lattice.flux_kw_m2.shape[2:]
         turns = (np.arange(phases)[:, None] + phases * np.arange(width)) % turn
         whole = halves[..., np.minimum(turns, turn - turns)].swapaxes(1, 2)
-        slot[plane] = len(lattice.flux_kw_m2)
-        table = np.ascontiguousarray(np.concatenate([lattice.flux_kw_m2, whole[None]]))
-        self._lattice = lattice._replace(flux_kw_m2=table, slot=slot)
+        with _FILLING:
+            # Another thread may be reading the lattice, so only its spare room is written to.
+            table, slot = self._lattice.flux_kw_m2, self._lattice.slot.copy()
+            slot[plane] = used = slot.max() + 1
+            if used == len(table):
+                table = np.zeros((max(2 * used, 1), *whole.shape), f32)
+                table[:used] = self._lattice.flux_kw_m2
+            table[used] = whole
+            self._lattice = lattice._replace(flux_kw_m2=table, slot=slot)
 
 
 @inlined_leaf

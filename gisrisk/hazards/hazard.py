@@ -259,7 +259,9 @@ class Hazard(ABC):
 
     def above_ground_m(self, ground_m: NDArray | float) -> NDArray | float:
         """How far other ground lies above the range of its own, or below it."""
-        return ground_m - np.clip(ground_m, *self.ground_m) if self.conditions.terrain else ground_m
+        if not self.conditions.terrain:
+            return ground_m
+        return ground_m - np.minimum(np.maximum(ground_m, self.ground_m[0]), self.ground_m[1])
 
     @lazy
     def row_probability(self) -> NDArray:

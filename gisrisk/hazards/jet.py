@@ -141,7 +141,7 @@ class JetFire(SustainedFire):
         near, (flux_kw_m2, impinged) = self.highest_on_shells(targets)
         if self.bearing_deg is not None and near.size:
             # A narrow flame can pass between the points tried on a shell.
-            impinged |= np.array([targets.touched_by(plan, near) for plan in self._plans])
+            impinged |= targets.touched_by(self._plans[:, None], near)
         impinging_kw_m2 = impinged * self._flames.power_kw_m2[:, None]
         return [
             EscalationVector(

@@ -202,7 +202,7 @@ class PoolFire(SustainedFire):
 
     def up_reference_shells(self, at: Receivers, heights_m: NDArray) -> Radiation:
         """On a map, a round two-zone flame of each shape is tried in only a few of its winds: the
-        two that blow most nearly towards the tank, and the one that blows most nearly away."""
+        one that blows most nearly towards the tank, and the one that blows most nearly away."""
         flames, shapes = self._flames, self._flames.one_of_each_shape
         pays = at.is_map and flames.shape.size > len(_WINDS_TRIED) * shapes.size
         if not (pays and self.clear_length_m and not self.base.polygon):
@@ -339,19 +339,20 @@ class RoofFire(PoolFire):
     is_tank_failure, on_ground = True, False
 
 
-def _no_tables(_: Conditions) -> dict[PoolFire, FluxTable]:
+def _no_tables(_: Conditions) -> dict[Hashable, FluxTable]:
     return {}
 
 
 def _map_table(fire: PoolFire) -> FluxTable:
-    """Kept for the next tiles, but not for all of a port."""
+    """Kept for the next tiles and for like fires, but not for all of a port."""
     tables = fire.conditions.shared(_no_tables)
-    if (table := tables.get(fire)) is None:
+    key = fire.shape_key, fire.base.radius_m, fire.on_ground
+    if (table := tables.get(key)) is None:
         if len(tables) >= _TABLES_KEPT:
             tables.clear()
         faintest_kw_m2, model = _FAINTEST_TABLED * fire.cutoff(FLUX), fire.conditions.model
         table = fire.flux_table(faintest_kw_m2, _MAP_STEPS_WITHIN, model.receiver_height_m)
-        tables[fire] = table
+        tables[key] = table
     return table
 
 

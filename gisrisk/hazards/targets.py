@@ -82,6 +82,7 @@ class Targets:
         self.ground_m = terrain.level_m(*self.centres.T) if terrain else np.zeros(len(tanks))
         self.pressurised = np.array([tank.pressurised for tank in tanks], bool)
         self._outlines = np.array([tank.footprint.outline for tank in tanks], object)
+        self._shells = shapely.get_exterior_ring(self._outlines)
         self._round = np.array([tank.footprint.polygon is None for tank in tanks], bool)
         self._points = shapely.points(self.centres)
         self._x, self._y = self.centres.T.copy()
@@ -120,13 +121,14 @@ class Targets:
         turn = np.arctan2(*(nearest - self.centres[near]).T)[:, None] + 2 * np.pi * _ROUND_SHELL
         spokes = np.stack([np.sin(turn), np.cos(turn)], axis=-1)
         plan = self.centres[near, None] + self.radius_m[near, None, None] * spokes
-        for row in np.flatnonzero(~self._round[near]):
-            shell = self._outlines[near[row]].exterior
-            start = shell.project(
-                shapely.get_point(shapely.shortest_line(shell, fire), 0), normalized=True
+        if (rows := np.flatnonzero(~self._round[near])).size:
+            shells = self._shells[near[rows]]
+            facing = shapely.points(
+                shapely.get_coordinates(shapely.shortest_line(shells, fire))[::2]
             )
-            points = shapely.line_interpolate_point(
-                shell, (start + _ROUND_SHELL) % 1, normalized=True
+            along = (
+                shapely.line_locate_point(shells, facing, normalized=True)[:, None] + _ROUND_SHELL
             )
-            plan[row] = shapely.get_coordinates(points)
+            points = shapely.line_interpolate_point(shells[:, None], along % 1, normalized=True)
+            plan[rows] = shapely.get_coordinates(points).reshape(rows.size, -1, 2)
         return plan
