@@ -9,14 +9,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
-
-from matplotlib.axes import Axes
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from gisrisk.site.diagnostics import Diagnostic, Diagnostics
 from gisrisk.site.study import Study
 from gisrisk.write.folder import staged
 from gisrisk.write.text import as_json
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PLOT_IN = (9.0, 5.5)
 

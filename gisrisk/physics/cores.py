@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import pickle
+import shutil
 import signal
 import sys
 import tempfile
@@ -30,6 +31,7 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 # Each has its own working memory, of up to some hundred MB.
 _MOST_PROCESSES = 8
+_NO_FOLDER = Path(os.devnull)  # in which nothing can be claimed, so that the parent does all
 _HEAVY_BYTES = 950e6
 # Their threads hold only the console's locks, and a helper prints nothing.
 _OF_PROGRESS_BARS = "rich.", "tqdm."
@@ -182,13 +184,13 @@ class _Helpers:
 
     def __init__(self, work: Callable[[Any], Any], items: Sequence[Any], count: int) -> None:
         self._work, self._items, self._count = work, items, count
-        self._children: list[int] = []
+        self._children, self._folder = list[int](), _NO_FOLDER
 
     def __enter__(self) -> _Helpers:
         global _locks
-        self._temporary = tempfile.TemporaryDirectory(prefix="gisrisk-", ignore_cleanup_errors=True)
-        self._folder, parent = Path(self._temporary.name), os.getpid()
+        parent = os.getpid()
         with suppress(OSError):
+            self._folder = Path(tempfile.mkdtemp(prefix="gisrisk-"))
             if _locks is None:
                 _locks = os.open(self._folder / "locks", os.O_RDWR | os.O_CREAT)
             for _ in range(self._count):
@@ -203,7 +205,8 @@ class _Helpers:
             with suppress(ProcessLookupError):
                 os.kill(child, signal.SIGKILL)
         self._wait()
-        self._temporary.cleanup()
+        if self._folder != _NO_FOLDER:
+            shutil.rmtree(self._folder, ignore_errors=True)
 
     def claims(self) -> Iterator[int]:
         """The numbers of the items that no other process has begun."""
@@ -235,7 +238,7 @@ class _Helpers:
             for number in self.claims():
                 answer = _as_a_share(self._work, self._items[number])
                 if os.getppid() != parent:
-                    self._temporary.cleanup()
+                    shutil.rmtree(self._folder, ignore_errors=True)
                     break
                 with (draft := self._folder / f"{number}.draft").open("wb") as file:
                     pickle.dump(answer, file, pickle.HIGHEST_PROTOCOL)

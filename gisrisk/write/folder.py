@@ -14,10 +14,12 @@ import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING
 
 from gisrisk.site.diagnostics import Diagnostics, refuse
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MANIFEST = ".gisrisk-files.json"
 _COMMAND = ".command"  # the manifest's one key that is not a file

@@ -16,8 +16,11 @@ ROSE = [
 ]
 
 
-def ratios(monkeypatch, product, winds, half_m):
-    """Tabled over exact: the risk where it is 1e-8 or more, and the flux from 1.5 to 35 kW/m2."""
+SIXTEEN = [{"speed_m_s": 6, "from_deg": 22.5 * k, "probability": 1 / 16} for k in range(16)]
+UNEVEN = [{"speed_m_s": 8, "from_deg": at, "probability": 0.2} for at in (0, 40, 50, 170, 265)]
+
+
+def exact_and_tabled(monkeypatch, product, winds, half_m):
     monkeypatch.setattr(model, "LARGE_FROM_EVENTS", 0)
     large, small = (
         tank("A", product=product, diameter_m=25),
@@ -25,7 +28,13 @@ def ratios(monkeypatch, product, winds, half_m):
     )
     zones = EffectZones(RiskModel(study(large, small, wind=winds)))
     x, y = np.random.default_rng(0).uniform(-half_m, half_m, (2, 30000)) + np.c_[[EAST, NORTH]]
-    exact, tabled = fields_at(zones, x, y), fields_at(zones, x, y, is_map=True)
+    return fields_at(zones, x, y), fields_at(zones, x, y, is_map=True)
+
+
+def ratios(monkeypatch, *site):
+    """Tabled over exact: the risk where it is 1e-8 or more, and the flux from 1.5 to 35 kW/m2."""
+    exact, tabled = exact_and_tabled(monkeypatch, *site)
+    assert np.abs(tabled["escalation"] - exact["escalation"]).max() < 0.05
     for name, least, most in (("individual_risk", 1e-8, np.inf), ("flux", 1.5, 35)):
         counts = (exact[name] >= least) & (exact[name] < most)
         yield tabled[name][counts] / exact[name][counts]
@@ -40,7 +49,7 @@ def test_where_clouds_dominate_a_map_is_within_3_percent(monkeypatch, winds, hal
     assert 0.99 < flux.min() <= flux.max() < 1.03
 
 
-@pytest.mark.parametrize("winds", [ROSE, wind(6, 223), wind(20, 90)])
+@pytest.mark.parametrize("winds", [ROSE, SIXTEEN, UNEVEN, wind(6, 223), wind(20, 90)])
 def test_the_steep_edge_of_a_fires_risk_errs_high(monkeypatch, winds):
     risk, flux = ratios(monkeypatch, "diesel", winds, 180)
     assert 0.96 < risk.min() <= risk.max() < 1.15

@@ -83,9 +83,12 @@ def test_risk_is_the_mean_over_the_winds():
     )
 
 
-def test_one_thread_equals_two(monkeypatch):
-    def rasters(threads):
-        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+@pytest.mark.parametrize("large_from_events", [0, 1000], ids=["processes", "threads"])
+def test_one_core_equals_two(monkeypatch, large_from_events):
+    monkeypatch.setattr("gisrisk.risk.model.LARGE_FROM_EVENTS", large_from_events)
+
+    def rasters(cores):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", cores)
         results = gisrisk.run(terminal(grid={"cell_m": 2}, escalation={"samples": 100}))
         return np.array([results.individual_risk, results.flux, results.escalation])
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,8 +45,9 @@ from gisrisk.risk.tables import asset_table, bleve_table, boilover_zones, scenar
 from gisrisk.site.criteria import Rule
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.study import Study
-from gisrisk.write.clouds import CloudReach, cloud_reaches
-from gisrisk.write.spills import spill_outlines
+
+if TYPE_CHECKING:
+    from gisrisk.write.clouds import CloudReach
 
 PLACES_A_CONTOUR = 40
 # Most places are settled by a small patch.
@@ -135,10 +136,14 @@ class Assessment:
 
     @cached_property
     def spills(self) -> GeoDataFrame:
+        from gisrisk.write.spills import spill_outlines
+
         return spill_outlines(self.risk_model)
 
     @cached_property
     def clouds(self) -> list[CloudReach]:
+        from gisrisk.write.clouds import cloud_reaches
+
         return cloud_reaches(self.risk_model.scenarios)
 
 

@@ -47,8 +47,8 @@ from gisrisk.physics.cores import in_processes, is_heavy
 from gisrisk.risk.escalation_frequencies import asset_type
 from gisrisk.site.criteria import ACCEPTABLE
 from gisrisk.tables import csv_rows
-from gisrisk.write.report.page import data_url, in_print, template
-from gisrisk.write.report.prose import data_rows, method_paragraphs, reservations
+from gisrisk.write.report.page import data_url, template
+from gisrisk.write.report.prose import data_rows, in_print, method_paragraphs, reservations
 from gisrisk.write.styles import hectares, level_text, scientific
 from gisrisk.write.wind import wind_rose_figure
 

@@ -1,4 +1,7 @@
-"""`gisrisk.run`: the function, and its results as arrays, tables, text and files."""
+"""`gisrisk.run`: the function, and its results as arrays, tables, text and files.
+
+What draws takes a second to load, so it is loaded on first use.
+"""
 
 from __future__ import annotations
 
@@ -6,58 +9,38 @@ import os
 from collections.abc import Collection
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 from affine import Affine
 from geopandas import GeoDataFrame
-from matplotlib.axes import Axes
 from numpy.typing import NDArray
 from pyproj import CRS
 
 from gisrisk.analyses.arguments import choice, several, study_of
 from gisrisk.analyses.explain import explain
-from gisrisk.analyses.land_use.assessment import Assessment, Shift, assess, contour_shifts
-from gisrisk.analyses.land_use.charts import fn_chart
-from gisrisk.analyses.land_use.maps import (
-    map_notes,
-    mapped_rasters,
-    risk_map,
-    write_risk_map,
-    zone_colours,
-)
+from gisrisk.analyses.land_use.assessment import Assessment, assess
 from gisrisk.analyses.land_use.one_place import locate
-from gisrisk.analyses.land_use.report import write_report
 from gisrisk.analyses.land_use.summary import (
     conclusions,
-    shifts_summary,
+    fn_table,
     shown_receptors,
     summary_of,
 )
 from gisrisk.analyses.result import Result, axes_or_new
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import in_processes, meanwhile
+from gisrisk.physics.cores import in_processes
 from gisrisk.risk.domino.cascade import compiled_meanwhile
-from gisrisk.risk.escalation_frequencies import PAIR_COLUMNS
 from gisrisk.risk.mapping import Progress, no_progress, runner_for
-from gisrisk.risk.societal import SocietalRisk
 from gisrisk.site.diagnostics import refuse
 from gisrisk.site.study import Study
-from gisrisk.write.boilover import write_boilover_zones
-from gisrisk.write.folder import hashes_in
-from gisrisk.write.qgis_project import write_clouds, write_plant, write_project
-from gisrisk.write.qgis_styles import write_polygon_style
-from gisrisk.write.rasters import write_raster
-from gisrisk.write.report.page import data_url
-from gisrisk.write.spills import write_spills
 from gisrisk.write.styles import hectares
-from gisrisk.write.tables import write_csv, write_json
 from gisrisk.write.text import as_lines
-from gisrisk.write.vectors import contour_frame, write_contours, write_geopackage
+from gisrisk.write.vectors import contour_frame
 
-RESOLVED_STUDY = "study.resolved.toml"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def run(
@@ -131,7 +114,7 @@ class Results(Result):
         self.receptors: GeoDataFrame = assessment.receptors.copy()
         self.planning_zones: GeoDataFrame = assessment.zones.copy()
         self.boilover_zones: GeoDataFrame = assessment.boilover_zones.copy()
-        self.fn_curve: pd.DataFrame | None = _fn_table(societal) if societal else None
+        self.fn_curve: pd.DataFrame | None = fn_table(societal) if societal else None
         self.summary = self._summary()
 
     @cached_property
@@ -174,6 +157,8 @@ class Results(Result):
 
     def plot_fn(self, ax: Axes | None = None) -> Axes:
         """Draw the FN curve and its criterion line on these axes or new ones, and return them."""
+        from gisrisk.analyses.land_use.charts import fn_chart
+
         if self._assessment.societal is None:
             raise refuse("an FN curve needs a population layer", field="layers.population")
         fn_chart(self._assessment, ax := axes_or_new(ax))
@@ -198,95 +183,13 @@ class Results(Result):
         return summary_of(self._assessment)
 
     def _draw(self, axes: Axes) -> None:
+        from gisrisk.analyses.land_use.maps import risk_map
+
         risk_map(self._assessment, axes)
 
     def _write(
         self, folder: Path, exports: Collection[str] = (), progress: Progress = no_progress
     ) -> None:
-        assessment, cell_m = self._assessment, self._assessment.maps.grid.cell_m
-        progress("Writing rasters and tables", 0, 1)
+        from gisrisk.analyses.land_use.files import write_results
 
-        def rasters_and_shifts() -> dict[float, Shift]:
-            _write_rasters(assessment, folder)
-            return contour_shifts(assessment.effect_zones, assessment.contours, cell_m)
-
-        def layers_and_map(still: str) -> None:
-            _write_layers_and_tables(assessment, folder, exports)
-            _write_study(assessment.study, folder)
-            write_risk_map(assessment, folder / "map.html", still)
-
-        with meanwhile(rasters_and_shifts) as shifts:
-            progress("Drawing the map and the report", 0, 1)
-            still, summary = data_url(risk_map(assessment)), self._summary()
-            with meanwhile(partial(layers_and_map, still)) as written:
-                write_report(assessment, summary, shifts, folder / "report.html", still)
-                written()
-            added: dict[str, Any] = {"contour_shift_with_half_cell": shifts_summary(shifts())}
-        reached = [*assessment.contours.values(), *assessment.boilover_zones.geometry]
-        write_project(
-            folder, assessment.study, assessment.receptors, reached, map_notes(assessment)
-        )
-        added["output_hashes"] = {
-            name: digest
-            for name, digest in hashes_in(folder).items()
-            if name not in summary["input_hashes"]
-        }
-        write_json(folder / "summary.json", summary | added)
-        self.summary |= added
-
-
-def write_numbers(assessment: Assessment, folder: Path, exports: Collection[str] = ()) -> None:
-    """Write the rasters, contours and tables, which are what `verify` compares."""
-    _write_rasters(assessment, folder)
-    _write_layers_and_tables(assessment, folder, exports)
-
-
-def _write_rasters(assessment: Assessment, folder: Path) -> None:
-    for name, (raster, scale) in mapped_rasters(assessment).items():
-        write_raster(folder / f"{name}.tif", raster, assessment.study.crs, scale)
-
-
-def _write_layers_and_tables(
-    assessment: Assessment, folder: Path, exports: Collection[str]
-) -> None:
-    study = assessment.study
-    write_contours(folder, contour_frame(assessment.contours, study.crs), exports)
-    if len(zones := assessment.zones[~assessment.zones.is_empty]):
-        write_geopackage(folder / "planning_zones.gpkg", zones, "MultiPolygon")
-        classes = [(zone, colour, zone) for zone, colour in zone_colours(zones).items()]
-        write_polygon_style(folder / "planning_zones.qml", "zone", classes)
-    if len(assessment.receptors):
-        write_geopackage(folder / "receptors.gpkg", assessment.receptors)
-    write_plant(folder, study)
-    write_clouds(folder, assessment.clouds, study.crs)
-    write_boilover_zones(folder, assessment.boilover_zones)
-    write_spills(folder, assessment.spills)
-
-    chains = [(c.source, " > ".join(c.tanks), len(c.tanks), c.per_year) for c in assessment.chains]
-    tables = {
-        "scenarios": assessment.scenarios,
-        "assets": assessment.assets,
-        "receptors": assessment.receptors,
-        "escalation_pairs": assessment.pairs[PAIR_COLUMNS],
-        "escalation_chains": pd.DataFrame(chains, columns=["source", "chain", "tanks", "per_year"]),
-    }
-    if len(assessment.bleves):
-        tables["escalation_bleves"] = assessment.bleves
-    if assessment.boundary:
-        tables["boundary"] = assessment.boundary.profile
-    if assessment.societal:
-        tables["fn"] = _fn_table(assessment.societal)
-    for name, table in tables.items():
-        write_csv(folder / f"{name}.csv", table)
-
-
-def _fn_table(societal: SocietalRisk) -> pd.DataFrame:
-    return pd.DataFrame({"n": societal.everyone.deaths, "per_year": societal.everyone.per_year})
-
-
-def _write_study(study: Study, folder: Path) -> None:
-    """Write the study with every setting spelt out, and its inputs as they were read."""
-    (folder / RESOLVED_STUDY).write_bytes(tomli_w.dumps(study.origin.document).encode())
-    for name, content in study.origin.files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
+        self.summary |= write_results(self._assessment, folder, exports, progress)

@@ -15,6 +15,7 @@ from gisrisk.analyses.land_use.verdicts import fn_ratio
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.risk.assumptions import not_computed
 from gisrisk.risk.fn_steps import FnCurve
+from gisrisk.risk.societal import SocietalRisk
 from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT
 from gisrisk.site.study import rules_of
 from gisrisk.write.report.prose import listed
@@ -360,3 +361,7 @@ def shown_receptors(assessment: Assessment) -> GeoDataFrame:
     shown = receptors.assign(verdict=words, rank=[verdict_style(each).rank for each in words])
     order = ["rank", "individual_risk_per_year", "margin_m"]
     return shown.sort_values(order, ascending=[True, False, True])
+
+
+def fn_table(societal: SocietalRisk) -> pd.DataFrame:
+    return pd.DataFrame({"n": societal.everyone.deaths, "per_year": societal.everyone.per_year})

@@ -33,8 +33,8 @@ from gisrisk.analyses.result import Result
 from gisrisk.risk.mapping import Progress, no_progress
 from gisrisk.site.study import Study
 from gisrisk.write.rasters import write_raster
-from gisrisk.write.report.page import data_url, sentence, template
-from gisrisk.write.report.prose import in_prose, method_paragraphs
+from gisrisk.write.report.page import data_url, template
+from gisrisk.write.report.prose import in_prose, method_paragraphs, sentence
 from gisrisk.write.styles import RISK
 from gisrisk.write.tables import areas_m2, provenance, write_csv, write_json
 from gisrisk.write.text import as_lines, table_lines

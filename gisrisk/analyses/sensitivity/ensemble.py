@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import threading
 import zlib
 from collections import defaultdict
@@ -231,6 +232,8 @@ class Ensemble:
         return Answer(tiles, risks)
 
     def _build(self, changes: Changes) -> EffectZones:
+        # A model and its hazards refer to each other, and would otherwise pile up by the gigabyte.
+        gc.collect()
         return EffectZones(RiskModel(changed_study(self._study, changes)))
 
 

@@ -15,8 +15,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from gisrisk.analyses.sensitivity.analysis import AREA_COLUMN, RISK_COLUMN, Uncertainty
 from gisrisk.analyses.sensitivity.ensemble import BOUNDARY
 from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT
-from gisrisk.write.report.page import data_url, sentence
+from gisrisk.write.report.page import data_url
 from gisrisk.write.report.plan import WIDTH_IN, SitePlan
+from gisrisk.write.report.prose import sentence
 from gisrisk.write.styles import (
     COOL,
     RISK,

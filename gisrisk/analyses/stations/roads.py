@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import shapely
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial.distance import cdist
 
 from gisrisk.site.assets import Tank
 from gisrisk.site.diagnostics import Diagnostics
@@ -261,7 +261,8 @@ class Travel:
         """Return minutes by origin (rows) and target (columns); infinite if there is no way."""
         brigade = self.brigade
         if self.network is None or not (len(origins) and len(targets)):
-            return minutes_for(cdist(origins, targets) * brigade.detour_factor, brigade.speed_km_h)
+            apart_m = scipy.spatial.distance.cdist(origins, targets)
+            return minutes_for(apart_m * brigade.detour_factor, brigade.speed_km_h)
         start, end = (
             self.network.attach(points, brigade.farthest_from_road_m)
             for points in (origins, targets)

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from gisrisk.analyses.land_use.assessment import Assessment, assess
-from gisrisk.analyses.land_use.results import RESOLVED_STUDY, write_numbers
+from gisrisk.analyses.land_use.files import RESOLVED_STUDY, write_numbers
 from gisrisk.analyses.land_use.summary import summary_of
 from gisrisk.analyses.stations.response import risk_model_of
 from gisrisk.analyses.verify.corrections import allowance_for, explain, is_earlier

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable, Sequence
 
 from gisrisk.site.diagnostics import Diagnostic
-from gisrisk.write.report.page import in_print, sentence
 
 _NAMED = 6
 # An assumption goes under the first topic whose words it holds, and else under the last.
@@ -119,6 +118,17 @@ _RETOLD = (
         "No height is known for {names}, so upper floors, which are often hotter, are not judged.",
     ),
 )
+
+
+def sentence(text: str) -> str:
+    """Add a capital and a full stop. A file's name keeps its case."""
+    first = text[0] if "." in text.split()[0] else text[0].upper()
+    return in_print(f"{first}{text[1:]}.")
+
+
+def in_print(text: str) -> str:
+    """Text for the console, with its units and quotation marks as a page sets them."""
+    return re.sub(r"\bm2\b", "m²", re.sub(r"\bm3\b", "m³", text)).replace("`", "'")
 
 
 def reservations(diagnostics: Iterable[Diagnostic]) -> dict[str, str]:
