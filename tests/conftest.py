@@ -1,3 +1,5 @@
+import os
+import threading
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,20 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The workers already fill the cores. A test of how work is shared asks for `two_cores`.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture
+def two_cores(monkeypatch):
+    """And free to fork, whatever threads and memory other tests have left."""
+    left, every = set(threading.enumerate()) - {threading.current_thread()}, threading.enumerate
+    monkeypatch.setattr(threading, "enumerate", lambda: set(every()) - left)
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 2)
+    monkeypatch.setattr("gisrisk.physics.cores._HEAVY_BYTES", float("inf"))
 
 
 @pytest.fixture(scope="session")

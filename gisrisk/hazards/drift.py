@@ -207,14 +207,22 @@ class Drift:
     ) -> Float32s:
         """The share of the weather in which each place lies within `half_angles_deg`."""
         outline = self._outline(cloud_scale, blast_radius_m)
-        places, cumulative = origin.polar(at.x, at.y), self.weather.cumulative
+        distance_m, bearing_deg = origin.polar(at.x, at.y)
         rings = _MAP_RINGS * (at.is_map and at.x.size > _TABLE_PAYS_FROM)
         share, exact = np.zeros(at.x.size, f32), np.arange(at.x.size)
         if rings:
             table = np.empty((rings + 2, _TABLE_WIDTH), f32)
             weather = outline, self.weather.cumulative32, class_probability
-            exact = exact[: _read_shares(*places, *weather, table, share, exact)]
-        _fill_shares(*places, exact, outline, cumulative, class_probability, share)
+            exact = exact[: _read_shares(distance_m, bearing_deg, *weather, table, share, exact)]
+        _fill_shares(
+            distance_m,
+            bearing_deg,
+            exact,
+            outline,
+            self.weather.cumulative,
+            class_probability,
+            share,
+        )
         return share
 
     def _outline(self, cloud_scale: float, blast_radius_m: Float64s) -> _Outline:
@@ -380,7 +388,7 @@ def _read_shares(
         farthest_m = reach_m if weights[k] > 0 and reach_m > farthest_m else farthest_m
     per_m, step_m, nearest, last = f32(rings / farthest_m), farthest_m / rings, rings, 0
     for i in range(distance_m.size):
-        ring = np.int32(lesser(distance_m[i] * per_m, f32(rings)))
+        ring = int(lesser(distance_m[i] * per_m, f32(rings)))
         nearest, last = ring if ring < nearest else nearest, ring if ring > last else last
     for ring in range(nearest, last + 2):
         # The last two rings lie just beyond it, and so hold zeros.

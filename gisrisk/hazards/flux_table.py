@@ -56,14 +56,14 @@ class _Lattice(NamedTuple):
 
     flux_kw_m2: Float32s
     slot: Int64s  # of each plane, or -1
+    turn: int  # in steps
+    room: int  # for the winds of one shape, in whole lanes
     radius_m: f32
     reach_m: f32
     steps: f32  # of distance, for each unit of ln(1 + distance / radius)
     base_m: f32
     middle_plane_m: f32
     first_bearing: f32  # in radians
-    turn: int  # in steps
-    room: int  # for the winds of one shape, in whole lanes
 
 
 class _Winds(NamedTuple):
@@ -120,7 +120,7 @@ class FluxTable:
         room = padded(turn // phases)
         table = np.empty((0, rings.size, phases, shape.max() + 1, turn // phases + room), f32)
         sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
-        self._lattice = _Lattice(table, np.full(_PLANES, -1), *map(f32, sizes), turn, room)
+        self._lattice = _Lattice(table, np.full(_PLANES, -1), turn, room, *map(f32, sizes))
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
         rise_m, drags_m = flames.axes_m[:, 2], (drag_m, drag_m * (not base.height_m))
         columns = np.sin(bearing), np.cos(bearing), *drags_m, lean_m / rise_m, rise_m

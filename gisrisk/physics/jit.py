@@ -100,11 +100,6 @@ def quick_kernel(function: Function) -> Function:
     return kernel(function, nogil=False)
 
 
-def summing_kernel(function: Function) -> Function:
-    """Compile a kernel whose sums may be vectorised. Their order is the same in each thread."""
-    return kernel(function, fastmath=_FAST_MATH | {"reassoc"})
-
-
 def inner(function: Function, **changes: Any) -> Function:
     """Compile a kernel that only kernels call. Python must not: it gets no wrapper for that."""
     options = {**_OPTIONS, "no_cpython_wrapper": True, **changes}

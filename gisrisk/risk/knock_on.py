@@ -119,7 +119,8 @@ class KnockOn:
         tanks, groups = len(risk_model.loads.targets.ids), risk_model.secondary_groups
         counts, self._fireball_row = np.zeros(groups.size, np.int64), np.full(tanks, -1)
         rows_of_weather = np.zeros((tanks, self._winds.size), np.int32)
-        means, places, roofs, fireballs = [np.empty((0, LANES), f32)], [_NOWHERE], [], []
+        means, places, roofs = [np.empty((0, LANES), f32)], [_NOWHERE], []
+        fireballs: list[Float32s] = []
         for each in (each for each in harms if each.blocks.size):
             counts[each.number] = each.blocks.size
             means.append(each.mean)

@@ -281,7 +281,7 @@ def test_compare_passes_iso_options_five_and_six(tmp_path):
     assert read("difference_6_6.tif").min() < -1e-5
 
 
-def test_the_example_shows_its_lpg_corner_and_every_kind_of_verdict(tmp_path):
+def test_the_example_shows_its_lpg_corner_and_every_kind_of_verdict(two_cores, tmp_path):
     result = command("run", DATA / "harbour" / "study.toml", "--cell", 20, "--out", tmp_path)
     assert result.exit_code == 0, result.stderr
     # Lines of progress come before the answer, and their number depends on the machine.

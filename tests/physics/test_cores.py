@@ -5,11 +5,8 @@ import tempfile
 import threading
 import time
 
-import numba
-import numpy as np
 import pytest
 
-from gisrisk.physics import cores
 from gisrisk.physics.cores import can_fork, in_processes, meanwhile
 from gisrisk.risk.grid import TileStore
 
@@ -17,13 +14,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux fork
 
 
 @pytest.fixture(autouse=True)
-def alone_on_two_cores(monkeypatch, tmp_path):
-    """Whatever threads other tests have left, and whatever memory. Nothing may be left behind."""
-    left = set(threading.enumerate()) - {threading.current_thread()}
-    every = threading.enumerate
-    monkeypatch.setattr(threading, "enumerate", lambda: set(every()) - left)
-    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
-    monkeypatch.setattr(cores, "_HEAVY_BYTES", np.inf)
+def nothing_is_left_behind(two_cores, monkeypatch, tmp_path):
     (folder := tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     yield

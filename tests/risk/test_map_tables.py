@@ -34,7 +34,9 @@ def exact_and_tabled(monkeypatch, product, winds, half_m):
 def ratios(monkeypatch, *site):
     """Tabled over exact: the risk where it is 1e-8 or more, and the flux from 1.5 to 35 kW/m2."""
     exact, tabled = exact_and_tabled(monkeypatch, *site)
-    assert np.abs(tabled["escalation"] - exact["escalation"]).max() < 0.05
+    # A flux that errs high can cross the threshold of escalation, where the probability jumps.
+    raised = tabled["escalation"] - exact["escalation"]
+    assert -0.001 < raised.min() <= np.quantile(raised, 0.99) < 0.02
     for name, least, most in (("individual_risk", 1e-8, np.inf), ("flux", 1.5, 35)):
         counts = (exact[name] >= least) & (exact[name] < most)
         yield tabled[name][counts] / exact[name][counts]

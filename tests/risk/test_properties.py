@@ -84,7 +84,7 @@ def test_risk_is_the_mean_over_the_winds():
 
 
 @pytest.mark.parametrize("large_from_events", [0, 1000], ids=["processes", "threads"])
-def test_one_core_equals_two(monkeypatch, large_from_events):
+def test_one_core_equals_two(two_cores, monkeypatch, large_from_events):
     monkeypatch.setattr("gisrisk.risk.model.LARGE_FROM_EVENTS", large_from_events)
 
     def rasters(cores):

@@ -96,7 +96,7 @@ def write_report(
 
     def picture(name: str) -> str | None:
         figure = figures[name](assessment)
-        return figure and data_url(figure)
+        return data_url(figure) if figure else None
 
     # matplotlib is not safe on threads.
     drawn = map(picture, figures) if is_heavy() else in_processes(picture, list(figures), map)

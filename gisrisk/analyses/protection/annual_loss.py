@@ -202,7 +202,7 @@ def _acts_in_cascade(barrier: Barrier) -> bool:
     return shields or barrier.ends_at_mitigation or not {"tank", "bund"}.isdisjoint(barrier.weakens)
 
 
-def _merged(cascades: list[Cascade]) -> tuple[NDArray[np.int64], NDArray, NDArray]:
+def _merged(cascades: list[Cascade]) -> tuple[NDArray, NDArray, NDArray]:
     """Return the tanks in order, and their probabilities summed over the causes."""
     if not cascades:
         return np.empty(0, np.int64), np.empty(0), np.empty(0)

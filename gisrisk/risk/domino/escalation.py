@@ -57,7 +57,7 @@ class Cascade:
     direct: NDArray[np.float64]
     variance: NDArray[np.float64]
     sampled: bool
-    failing: NDArray[np.float64]
+    failing: NDArray
     by_blast: NDArray[np.float64]
 
     @property
