@@ -28,7 +28,7 @@ def two_cores(monkeypatch):
     left, every = set(threading.enumerate()) - {threading.current_thread()}, threading.enumerate
     monkeypatch.setattr(threading, "enumerate", lambda: set(every()) - left)
     monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 2)
-    monkeypatch.setattr("gisrisk.physics.cores._HEAVY_BYTES", float("inf"))
+    monkeypatch.setattr("gisrisk.physics.cores._HEAVY_KB", float("inf"))
 
 
 @pytest.fixture(scope="session")

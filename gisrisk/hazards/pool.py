@@ -269,7 +269,7 @@ class PoolFire(SustainedFire):
 
     def shell_heights_m(self, foot_m: NDArray, roof_m: NDArray) -> NDArray:
         heights_m = super().shell_heights_m(foot_m, roof_m)
-        if not self.clear_length_m:
+        if not self.clear_length_m or self.base.height_m >= roof_m.max() > foot_m.min():
             return heights_m
         # Close by, the clear zone gives most halfway up it, or above it where it leans away.
         flames = self._flames

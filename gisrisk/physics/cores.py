@@ -6,6 +6,8 @@ work of one. Forked processes share no lock, and start with all that their paren
 
 from __future__ import annotations
 
+import ctypes
+import gc
 import os
 import pickle
 import shutil
@@ -32,7 +34,7 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 # Each has its own working memory, of up to some hundred MB.
 _MOST_PROCESSES = 8
 _NO_FOLDER = Path(os.devnull)  # in which nothing can be claimed, so that the parent does all
-_HEAVY_BYTES = 950e6
+_HEAVY_KB = 1_000_000
 # Their threads hold only the console's locks, and a helper prints nothing.
 _OF_PROGRESS_BARS = "rich.", "tqdm."
 _locks: int | None = None  # a file whose bytes forked processes lock
@@ -48,17 +50,23 @@ def can_fork() -> bool:
     """A fork copies the locks that other threads hold. macOS's own libraries start such threads."""
     others = (each for each in threading.enumerate() if each is not threading.current_thread())
     is_alone = all(type(each).__module__.startswith(_OF_PROGRESS_BARS) for each in others)
-    return sys.platform == "linux" and is_alone and core_count() > 1
+    return sys.platform == "linux" and is_alone and core_count() > 1 and not is_heavy()
 
 
 def is_heavy() -> bool:
-    """Whether this process is so large that only its longest work is worth another's memory."""
-    if sys.platform != "linux":
-        return False
-    with suppress(OSError):
-        pages = int(Path("/proc/self/statm").read_text().split()[1])
-        return pages * os.sysconf("SC_PAGE_SIZE") > _HEAVY_BYTES
+    """Whether this process has ever been so large that a helper would take half a GB more."""
+    with suppress(OSError, IndexError):
+        status = Path("/proc/self/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) > _HEAVY_KB
     return False
+
+
+def release_memory() -> None:
+    """Where it `is_heavy`, free young cycles, and have glibc give back what it would keep."""
+    if is_heavy():
+        gc.collect(1)
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 @contextmanager
@@ -118,14 +126,11 @@ def meanwhile(work: Callable[[], Answer], is_long: bool = True) -> Iterator[Call
 
     Work that `is_long` is done as by `in_processes`. A process that `is_heavy` does it when called.
     """
-    if can_fork() and is_heavy():
-        yield cache(work)
-        return
     if is_long and can_fork():
         with _Helpers(lambda job: job(), [work], 1) as helpers:
             yield cache(lambda: helpers.answer(0))
         return
-    if core_count() < 2:
+    if core_count() < 2 or is_heavy():
         yield cache(work)
         return
     answer = Future[Answer]()

@@ -24,7 +24,7 @@ from gisrisk.analyses.land_use.verdicts import (
     receptor_verdicts,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import Runner, in_processes, meanwhile
+from gisrisk.physics.cores import Runner, in_processes, meanwhile, release_memory
 from gisrisk.risk.assumptions import diagnostics_of, sampling_doubts
 from gisrisk.risk.contours import risk_contours, trace
 from gisrisk.risk.contributions import EffectZones
@@ -173,7 +173,9 @@ def assess(
             *diagnostics_of(risk_model),
             *land_use_diagnostics(risk_model),
         )
+        release_memory()
         maps = map_risk(effect_zones, grid, progress, runner)
+        release_memory()
         progress("Contours and verdicts", 0, 1)
         zones, (receptors, boundary, scenarios, chains) = planning_zones(study, maps), judged()
         margins_m, margin_rules = margins_of(effect_zones, receptors, zones)

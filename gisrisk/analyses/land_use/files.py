@@ -24,7 +24,7 @@ from gisrisk.analyses.land_use.summary import (
     shifts_summary,
     summary_of,
 )
-from gisrisk.physics.cores import meanwhile
+from gisrisk.physics.cores import meanwhile, release_memory
 from gisrisk.risk.escalation_frequencies import PAIR_COLUMNS
 from gisrisk.risk.mapping import Progress
 from gisrisk.site.study import Study
@@ -53,8 +53,10 @@ def write_results(
         return contour_shifts(assessment.effect_zones, assessment.contours, cell_m)
 
     def layers_and_map(still: str) -> None:
+        release_memory()
         _write_layers_and_tables(assessment, folder, exports)
         _write_study(assessment.study, folder)
+        release_memory()
         write_risk_map(assessment, folder / "map.html", still)
 
     with meanwhile(rasters_and_shifts) as shifts:

@@ -15,6 +15,7 @@ from gisrisk.analyses.land_use.assessment import Assessment
 from gisrisk.analyses.land_use.summary import hazards_counted, margin_text, shown_receptors
 from gisrisk.analyses.land_use.verdicts import asked_endpoints, endpoint_of
 from gisrisk.hazards.hazard import OVERPRESSURE, Measure
+from gisrisk.physics.cores import release_memory
 from gisrisk.risk.assumptions import not_computed
 from gisrisk.risk.contours import area_at_or_above
 from gisrisk.risk.fields import frequency_of
@@ -123,7 +124,9 @@ def write_risk_map(assessment: Assessment, path: Path, still: str = "") -> None:
     add_congestion(canvas, study.congestion)
     add_plant(canvas, study, _details(assessment))
     _add_receptors(canvas, assessment)
+    release_memory()
     _add_arrows(canvas, assessment)
+    release_memory()
     shown = [assessment.contours[min(assessment.contours)], *assessment.boilover_zones.geometry]
     view = _view_with_receptors(assessment, shapely.union_all(shown))
     canvas.save(path, view, probe_of(assessment.maps, canvas), still)

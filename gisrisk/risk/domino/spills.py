@@ -9,7 +9,6 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
@@ -74,6 +73,7 @@ class Spills:
             basin_of_fire += [len(self._basins)] * (len(self.fires) - len(basin_of_fire))
         self.basin_of_fire = np.array(basin_of_fire, np.int64)
         self._areas_m2 = np.array([fire.burning_area_m2 for fire in self.fires])
+        self._centres = np.reshape([(fire.x, fire.y) for fire in self.fires], (-1, 2)).T
         sizes = np.array([*(basin.tanks.size for basin in self._basins), 0])
         self._is_alone = sizes[self._basin_of_tank] == 1
 
@@ -97,8 +97,10 @@ class Spills:
             steps = volumes[np.searchsorted(own, order)]
             _add_torn(fails[order], torn_share[order], steps, fire_of_volume, by_fire[first:])
         if primary.burning_area_m2 and not primary.is_tank_failure:
-            smaller = np.flatnonzero(by_fire * (self._areas_m2 <= primary.burning_area_m2))
-            for fire in smaller.tolist():
+            (west, south, east, north), (x, y) = primary.footprint.bounds, self._centres
+            may_be_within = (west <= x) & (x <= east) & (south <= y) & (y <= north)
+            may_be_within &= self._areas_m2 <= primary.burning_area_m2
+            for fire in np.flatnonzero(by_fire * may_be_within).tolist():
                 by_fire[fire] *= not self._conditions.shared(_is_within, self.fires[fire], primary)
         return SpillOdds(np.flatnonzero(by_fire).astype(np.int32), by_fire[by_fire > 0])
 
@@ -242,9 +244,7 @@ def _pool(conditions: Conditions, bund: Footprint, area_m2: float) -> Footprint:
 
 
 def _is_within(_: Conditions, spill: Hazard, primary: Hazard) -> bool:
-    if spill is primary or not shapely.contains_xy(primary.footprint.envelope, spill.x, spill.y):
-        return spill is primary
-    return primary.footprint.buffer(0.1).covers(spill.footprint)
+    return spill is primary or primary.footprint.buffer(0.1).covers(spill.footprint)
 
 
 @kernel

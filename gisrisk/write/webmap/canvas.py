@@ -78,6 +78,14 @@ def line_swatch(colour: str, style: str = "solid") -> str:
     return f"height:0;border:0;border-top:3px {style} {colour}"
 
 
+def _as_json(content: Mapping[str, Any], **ready: str) -> str:
+    """An object that is safe within a script, with more members that are JSON already."""
+    text = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("</", "<\\/")
+    return "".join(
+        [text[:-1], *(f',"{name}":{value}' for name, value in ready.items() if value), "}"]
+    )
+
+
 class Canvas:
     """A web map, whose layers are drawn in the order added. Geometry is in the study's CRS."""
 
@@ -93,7 +101,7 @@ class Canvas:
         for index, (name, provider) in enumerate(_BASE_MAPS.items()):
             zooms: dict[str, Any] = {"max_zoom": 21, "max_native_zoom": 19}
             folium.TileLayer(provider, name=name, show=index == 0, **zooms).add_to(self._map)
-        self._layers: list[tuple[str, dict[str, Any]]] = []
+        self._layers: list[tuple[str, str]] = []  # each one's variable, and its JSON
 
     def add_raster(self, raster: Raster, scale: Scale, show: bool = False) -> None:
         picture, corners = mercator_picture(raster, self.crs, scale)
@@ -117,11 +125,12 @@ class Canvas:
         if not pairs:
             return
         degrees = shapely.transform([shape for shape, _ in pairs], self.in_degrees)
-        features = [
-            {"type": "Feature", "geometry": json.loads(text), "properties": dict(drawn)}
+        # Kept as text: as lists of numbers, a port's outlines take a hundred MB.
+        features = ",".join(
+            f'{{"type":"Feature","geometry":{text},"properties":{_as_json(dict(drawn))}}}'
             for text, (_, drawn) in zip(shapely.to_geojson(degrees), pairs, strict=True)
-        ]
-        self._add(folium.FeatureGroup(as_text(name), show=show), name, swatches, features=features)
+        )
+        self._add(folium.FeatureGroup(as_text(name), show=show), name, swatches, f"[{features}]")
 
     def in_degrees(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack(self._to_degrees.transform(*points.T)).round(_DEGREE_DIGITS)
@@ -143,13 +152,13 @@ class Canvas:
         content = {
             "title": as_text(self.title),
             "notes": list(map(as_text, self.notes)),
-            "layers": [layer for _, layer in self._layers],
             "probe": probe,
         }
         here = files("gisrisk.write.webmap")
         style = here.joinpath("map.css").read_text("utf-8")
         head = f"<title>{as_text(self.title)}</title>\n<style>{style}</style>"
-        data = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("</", "<\\/")
+        drawn = ",".join(layer for _, layer in self._layers)
+        data = _as_json(content, layers=f"[{drawn}]")
         layers = ", ".join(name for name, _ in self._layers)
         script = f"<script>\n{here.joinpath('map.js').read_text('utf-8')}\n"
         script += f"if (window.L) showResults({self._map.get_name()}, [{layers}], {data});\n"
@@ -158,12 +167,14 @@ class Canvas:
         # Added after rendering, as folium would run what it is given through Jinja a second time.
         page = self._map.get_root().render().replace("</head>", f"{head}\n</head>", 1)
         before, end, after = page.rpartition("</html>")
-        path.write_text(before + script + end + after, encoding="utf-8")
+        with path.open("w", encoding="utf-8") as file:
+            file.writelines([before, script, end, after])
 
-    def _add(self, layer: Any, title: str, swatches: Sequence[Swatch], **more: Any) -> None:
+    def _add(self, layer: Any, title: str, swatches: Sequence[Swatch], features: str = "") -> None:
         layer.add_to(self._map)
         legend = [(style, as_text(label)) for style, label in swatches]
-        self._layers.append((layer.get_name(), {"title": as_text(title), "legend": legend, **more}))
+        told = _as_json({"title": as_text(title), "legend": legend}, features=features)
+        self._layers.append((layer.get_name(), told))
 
 
 def mercator_picture(raster: Raster, crs: CRS, scale: Scale) -> tuple[str, list[list[float]]]:
