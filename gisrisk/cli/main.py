@@ -5,7 +5,9 @@ from __future__ import annotations
 import atexit
 import gc
 import os
+import signal
 import sys
+import threading
 from typing import Any
 
 import click
@@ -35,6 +37,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    if threading.current_thread() is threading.main_thread():
+        # As QGIS cancels a run. Leaving by an exception removes its temporary files.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # Our matrices are small, and idle threads of NumPy's would spin on cores that have other work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nearly all that a run makes lives to its end, so looking for cycles only takes time.

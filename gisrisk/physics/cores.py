@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import gc
+import io
 import os
 import pickle
 import shutil
@@ -15,6 +16,7 @@ import signal
 import sys
 import tempfile
 import threading
+import warnings
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -35,9 +37,12 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 _MOST_PROCESSES = 8
 _NO_FOLDER = Path(os.devnull)  # in which nothing can be claimed, so that the parent does all
 _HEAVY_KB = 1_000_000
+_PATIENCE_S = 10
+_PR_SET_PDEATHSIG = 1
 # Their threads hold only the console's locks, and a helper prints nothing.
 _OF_PROGRESS_BARS = "rich.", "tqdm."
 _locks: int | None = None  # a file whose bytes forked processes lock
+_warned: dict = {}  # so that a warning is shown once, as it is from one process
 _sharing = False  # whether this process is at work on a share, which is not shared out again
 
 
@@ -70,6 +75,24 @@ def release_memory() -> None:
 
 
 @contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C and a polite kill until the block is over."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    stops = signal.SIGINT, signal.SIGTERM
+    handlers = [signal.signal(each, lambda number, _: held.append(number)) for each in stops]
+    try:
+        yield
+    finally:
+        for each, handler in zip(stops, handlers, strict=True):
+            signal.signal(each, handler)
+        if held:
+            signal.raise_signal(held[0])
+
+
+@contextmanager
 def one_process_at_a_time(name: str) -> Iterator[None]:
     """Wait while a process that was forked here is in a block of this name."""
     if _locks is None or sys.platform != "linux":
@@ -77,11 +100,14 @@ def one_process_at_a_time(name: str) -> Iterator[None]:
         return
     import fcntl
 
-    fcntl.lockf(_locks, fcntl.LOCK_EX, 1, byte := zlib.crc32(name.encode()))
+    # It only saves time, and Linux sees a deadlock that is none where a process has threads.
+    with suppress(OSError):
+        fcntl.lockf(_locks, fcntl.LOCK_EX, 1, zlib.crc32(name.encode()))
     try:
         yield
     finally:
-        fcntl.lockf(_locks, fcntl.LOCK_UN, 1, byte)
+        with suppress(OSError):
+            fcntl.lockf(_locks, fcntl.LOCK_UN, 1, zlib.crc32(name.encode()))
 
 
 def in_threads(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
@@ -141,14 +167,15 @@ def meanwhile(work: Callable[[], Answer], is_long: bool = True) -> Iterator[Call
         except BaseException as error:  # noqa: BLE001
             answer.set_exception(error)
 
-    # A daemon, so that Ctrl-C need not wait for it.
+    # A daemon, so that Ctrl-C need not wait long. It does wait a little, as files may be written.
     (thread := threading.Thread(target=run, daemon=True)).start()
     try:
         yield answer.result
     except Exception:
         thread.join()
         raise
-    thread.join()
+    finally:
+        thread.join(_PATIENCE_S)
 
 
 def share_out(work: Callable[[Item], object], items: Sequence[Item]) -> None:
@@ -193,16 +220,20 @@ class _Helpers:
 
     def __enter__(self) -> _Helpers:
         global _locks
-        parent = os.getpid()
-        with suppress(OSError):
-            self._folder = Path(tempfile.mkdtemp(prefix="gisrisk-"))
-            if _locks is None:
-                _locks = os.open(self._folder / "locks", os.O_RDWR | os.O_CREAT)
-            for _ in range(self._count):
-                if child := os.fork():
-                    self._children.append(child)
-                else:
-                    self._help(parent)
+        try:
+            # Python drops a Ctrl-C that comes within a fork. Helpers hold theirs for good.
+            with uninterrupted(), suppress(OSError):
+                self._folder = Path(tempfile.mkdtemp(prefix="gisrisk-"))
+                if _locks is None:
+                    _locks = os.open(self._folder / "locks", os.O_RDWR | os.O_CREAT)
+                for _ in range(self._count):
+                    if child := os.fork():
+                        self._children.append(child)
+                    else:
+                        self._help()
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -230,7 +261,10 @@ class _Helpers:
             return self._work(self._items[number])
         content = (path := self._folder / str(number)).read_bytes()
         path.unlink()
-        return pickle.loads(content)
+        answer, warned = pickle.loads(content)
+        for message, category, file, line in warned:
+            warnings.warn_explicit(message, category, file, line, registry=_warned)
+        return answer
 
     def _wait(self) -> None:
         while self._children:
@@ -238,15 +272,16 @@ class _Helpers:
                 os.waitpid(self._children[-1], 0)
             self._children.pop()
 
-    def _help(self, parent: int) -> None:
+    def _help(self) -> None:
         try:
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+            sys.stdout = sys.stderr = io.StringIO()
             for number in self.claims():
-                answer = _as_a_share(self._work, self._items[number])
-                if os.getppid() != parent:
-                    shutil.rmtree(self._folder, ignore_errors=True)
-                    break
+                with warnings.catch_warnings(record=True) as caught:
+                    answer = _as_a_share(self._work, self._items[number])
+                warned = [(str(w.message), w.category, w.filename, w.lineno) for w in caught]
                 with (draft := self._folder / f"{number}.draft").open("wb") as file:
-                    pickle.dump(answer, file, pickle.HIGHEST_PROTOCOL)
+                    pickle.dump((answer, warned), file, pickle.HIGHEST_PROTOCOL)
                 draft.rename(self._folder / str(number))
         finally:
             os._exit(0)

@@ -8,14 +8,13 @@ import json
 import os
 import secrets
 import shutil
-import signal
-import threading
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gisrisk.physics.cores import uninterrupted
 from gisrisk.site.diagnostics import Diagnostics, refuse
 
 if TYPE_CHECKING:
@@ -129,7 +128,7 @@ def _publish(
     leaving += [name for name in earlier if name not in fresh | aside and is_stale(name)]
     moves = [(name, f"{work.name}/old/{name}") for name in leaving] + list(aside.items())
     moves += [(f"{work.name}/new/{name}", name) for name in arriving]
-    with _uninterrupted():
+    with uninterrupted():
         (work / "moves.json").write_text(json.dumps(moves), encoding="utf-8")
         (work / "moves.json").replace(work / _JOURNAL)
         try:
@@ -168,24 +167,6 @@ def _free_name(out: Path, name: str) -> str:
     while (out / (kept := path.with_stem(f"{path.stem}.kept-{number}"))).exists():
         number += 1
     return kept.as_posix()
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and a polite kill until the block is over."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    stops = signal.SIGINT, signal.SIGTERM
-    handlers = [signal.signal(each, lambda number, _: held.append(number)) for each in stops]
-    try:
-        yield
-    finally:
-        for each, handler in zip(stops, handlers, strict=True):
-            signal.signal(each, handler)
-        if held:
-            signal.raise_signal(held[0])
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -1,12 +1,16 @@
+import errno
 import os
 import signal
 import sys
 import tempfile
 import threading
 import time
+import warnings
+from contextlib import suppress
 
 import pytest
 
+from gisrisk.physics import cores
 from gisrisk.physics.cores import can_fork, in_processes, meanwhile
 from gisrisk.risk.grid import TileStore
 
@@ -58,6 +62,60 @@ def test_an_error_reaches_the_caller():
         list(in_processes(lambda number: 1 / number, [3, 2, 1, 0, 4]))
     with pytest.raises(ZeroDivisionError), meanwhile(lambda: 1 / 0) as answer:
         answer()
+
+
+def test_a_helpers_warning_reaches_the_caller_and_its_printing_does_not(capfd):
+    def work():
+        print("unheard", flush=True)
+        warnings.warn("a glyph is missing", stacklevel=1)
+        return os.getpid()
+
+    with pytest.warns(UserWarning, match="glyph"), meanwhile(work) as answer:
+        assert answer() != os.getpid()
+    assert capfd.readouterr().out == ""
+
+
+def test_ctrl_c_within_a_fork_is_not_lost(monkeypatch):
+    fork, children = os.fork, []
+
+    def interrupted():
+        children.append(fork())
+        with suppress(KeyboardInterrupt):  # As Python's own callbacks round a fork do.
+            signal.raise_signal(signal.SIGINT)
+        return children[0]
+
+    monkeypatch.setattr(os, "fork", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        list(in_processes(time.sleep, [60, 60]))
+    with pytest.raises(ProcessLookupError):
+        os.kill(children[0], 0)
+
+
+def test_ctrl_c_lets_a_thread_finish_its_files(tmp_path):
+    def write():
+        time.sleep(0.1)
+        (tmp_path / "last").touch()
+
+    with pytest.raises(KeyboardInterrupt), meanwhile(write, is_long=False):
+        raise KeyboardInterrupt
+    assert (tmp_path / "last").exists()
+
+
+def test_a_lock_that_is_refused_stops_nothing(monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EDEADLK, "deadlock avoided")
+
+    list(in_processes(abs, [1, 2]))
+    monkeypatch.setattr("fcntl.lockf", refuse)
+    assert cores.one_process_at_a_time("kernel")(abs)(-3) == 3
+
+
+def test_a_heavy_process_keeps_its_work(monkeypatch):
+    monkeypatch.setattr(cores, "_HEAVY_KB", 1)
+    cores.release_memory()
+    assert set(in_processes(lambda _: os.getpid(), range(4))) == {os.getpid()}
+    with meanwhile(threading.current_thread) as answer:
+        assert answer() is threading.current_thread()
 
 
 def test_with_no_room_for_temporary_files_the_work_is_still_done(monkeypatch, tmp_path):
