@@ -1,9 +1,9 @@
 """The example with its terrain, against the same on level ground."""
 
 import dataclasses
+import os
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from baseline import report
@@ -15,11 +15,11 @@ EXAMPLE = Path(__file__).resolve().parents[1] / "data" / "harbour" / "study.toml
 
 
 def cpu_seconds(study: Study) -> float:
-    """Of a run and its files. Other work on the machine disturbs this less than the clock."""
-    start = time.process_time()
+    """Of a run, its helpers and its files. Other work disturbs this less than the clock."""
+    start = sum(os.times()[:4])
     with tempfile.TemporaryDirectory() as folder:
         gisrisk.run(study).save(Path(folder) / "out")
-    return time.process_time() - start
+    return sum(os.times()[:4]) - start
 
 
 def benchmark() -> bool:

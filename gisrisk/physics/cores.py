@@ -55,11 +55,11 @@ def can_fork() -> bool:
     """A fork copies the locks that other threads hold. macOS's own libraries start such threads."""
     others = (each for each in threading.enumerate() if each is not threading.current_thread())
     is_alone = all(type(each).__module__.startswith(_OF_PROGRESS_BARS) for each in others)
-    return sys.platform == "linux" and is_alone and core_count() > 1 and not is_heavy()
+    return sys.platform == "linux" and is_alone and core_count() > 1
 
 
 def is_heavy() -> bool:
-    """Whether this process has ever been so large that a helper would take half a GB more."""
+    """Whether this process has ever been so large that a helper at its map would take half a GB."""
     with suppress(OSError, IndexError):
         status = Path("/proc/self/status").read_text()
         return int(status.split("VmHWM:")[1].split()[0]) > _HEAVY_KB
@@ -152,7 +152,7 @@ def meanwhile(work: Callable[[], Answer], is_long: bool = True) -> Iterator[Call
 
     Work that `is_long` is done as by `in_processes`. A process that `is_heavy` does it when called.
     """
-    if is_long and can_fork():
+    if is_long and can_fork() and not is_heavy():
         with _Helpers(lambda job: job(), [work], 1) as helpers:
             yield cache(lambda: helpers.answer(0))
         return

@@ -135,7 +135,11 @@ class EffectZones:
             hazards = [each for each in dict.fromkeys(every) if measure in each.measures]
             levels = cutoff_of(measure, model.conditions) * np.array(measure.bounds)
             rows = [np.array([h.x, h.y, *h.reaches_m(measure, levels)]) for h in hazards]
-            self._reaches[measure] = levels, hazards, np.array(rows).reshape(-1, levels.size + 2)
+            self._reaches[measure] = (
+                levels,
+                hazards,
+                np.asfortranarray(np.reshape(rows, (-1, levels.size + 2))),
+            )
         return self._reaches[measure]
 
     def _circle(self, hazard: Hazard, to_cutoff: bool) -> tuple[float, float, float]:
@@ -170,8 +174,8 @@ class Points:
 
     def gaps_m(self, circles: Circles) -> NDArray[np.float64]:
         """The distance from each centre to the box round the points."""
-        (west, south, east, north), (x, y, *_) = self._box, circles.T
-        return np.hypot(x - np.clip(x, west, east), y - np.clip(y, south, north))
+        (west, south, east, north), (x, y) = self._box, circles.T[:2]
+        return np.sqrt((x - x.clip(west, east)) ** 2 + (y - y.clip(south, north)) ** 2)
 
     def touched_by(self, circles: Circles) -> NDArray[np.int64]:
         return np.flatnonzero(self.gaps_m(circles) <= circles[:, 2])

@@ -141,6 +141,8 @@ class WorstCase:
         """The highest of a measure. Below the cut-off only near hazards count, so it is zero."""
         highest, at = self._highest[measure], self._points.receivers
         levels, hazards, circles = self._points.effect_zones.reaches_m(measure)
+        near = self._points.touched_by(circles)
+        circles = np.ascontiguousarray(circles[near])
         # How many of the levels each hazard may give here, and the highest that each point has.
         may_give = (circles[:, 2:] >= self._points.gaps_m(circles)[:, None]).sum(axis=1)
         has = np.searchsorted(levels[1:], highest, "right")
@@ -148,7 +150,7 @@ class WorstCase:
         for row in np.argsort(-may_give, kind="stable").tolist():
             if may_give[row] <= least:
                 break
-            hazard = hazards[row]
+            hazard = hazards[near[row]]
             counted_m = self._added_to_m.get(hazard, 0.0)
             chosen = room[: _could_raise(at.x, at.y, circles[row], counted_m, has, room)]
             if chosen.size:

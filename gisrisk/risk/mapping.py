@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gisrisk.physics.cores import Runner, in_threads
+from gisrisk.physics.cores import Runner, in_threads, is_heavy
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.fields import Fields, fields_at
 from gisrisk.risk.grid import TILE, Grid, Raster, Tile
@@ -139,7 +139,7 @@ def map_risk(
     tiles = _heaviest_first(grid.tiles_touching(circles), grid, effect_zones)
     rasters: dict[Hashable, Raster] = {}
     progress("Mapping", 0, len(tiles))
-    runner = runner or effect_zones.risk_model.runner
+    runner = runner or (in_threads if is_heavy() else effect_zones.risk_model.runner)
     for done, fields in enumerate(
         runner(partial(_tile_fields, compute, effect_zones, grid), tiles)
     ):

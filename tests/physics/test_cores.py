@@ -110,10 +110,9 @@ def test_a_lock_that_is_refused_stops_nothing(monkeypatch):
     assert cores.one_process_at_a_time("kernel")(abs)(-3) == 3
 
 
-def test_a_heavy_process_keeps_its_work(monkeypatch):
+def test_a_heavy_process_does_nothing_meanwhile(monkeypatch):
     monkeypatch.setattr(cores, "_HEAVY_KB", 1)
     cores.release_memory()
-    assert set(in_processes(lambda _: os.getpid(), range(4))) == {os.getpid()}
     with meanwhile(threading.current_thread) as answer:
         assert answer() is threading.current_thread()
 

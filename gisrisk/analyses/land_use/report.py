@@ -43,7 +43,7 @@ from gisrisk.analyses.land_use.summary import (
 )
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.hazards.hazard import FLUX, Measure
-from gisrisk.physics.cores import in_processes, release_memory
+from gisrisk.physics.cores import in_processes, is_heavy, release_memory
 from gisrisk.risk.escalation_frequencies import asset_type
 from gisrisk.site.criteria import ACCEPTABLE
 from gisrisk.tables import csv_rows
@@ -101,7 +101,7 @@ def write_report(
         return url
 
     # matplotlib is not safe on threads.
-    drawn = in_processes(picture, list(figures), map)
+    drawn = map(picture, figures) if is_heavy() else in_processes(picture, list(figures), map)
     pictures = dict(zip(figures, drawn, strict=True))
     page = template("gisrisk.analyses.land_use", "report.html").render(
         study=study,

@@ -38,7 +38,7 @@ from gisrisk.analyses.sensitivity.factors import (
     widest_sooty_pool_m,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import Runner, in_processes
+from gisrisk.physics.cores import Runner, in_processes, in_threads
 from gisrisk.physics.pool_fire import POOL_MODELS
 from gisrisk.risk.assumptions import diagnostics_with_sampling
 from gisrisk.risk.contours import RISK_LEVELS, area_at_or_above
@@ -235,7 +235,9 @@ def analyse_sensitivity(
     tasks = [Task(n, run, part, parts) for n, run in enumerate(runs) for part in range(parts)]
     risks = PlaceRisks.empty(len(cases), len(places), len(rules))
     store = TileStore()
-    answers = (runner or in_processes)(Ensemble(risk_model.study, places, cell_m), tasks)
+    # Threads share the model of a run that comes in parts, which each process would build anew.
+    runner = runner or (in_processes if parts == 1 else in_threads)
+    answers = runner(Ensemble(risk_model.study, places, cell_m), tasks)
     for done, (task, answer) in enumerate(zip(tasks, answers, strict=True), 1):
         for tile, content in answer.tiles.items():
             store.put((task.number, tile), content)

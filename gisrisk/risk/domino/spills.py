@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.event_trees.ground import Ground, overflowed
@@ -198,7 +198,6 @@ class SpillLinks:
             links.append(np.stack(np.broadcast_arrays(source, targets[kept], fails[kept])))
         *ends, probability = np.hstack(links)
         self._links = csr_array((probability, np.array(ends, int)), (len(tanks), len(tanks)))
-        self._to_target = self._links.T.tocsr()
 
     def __bool__(self) -> bool:
         return bool(self._links.nnz)
@@ -207,11 +206,24 @@ class SpillLinks:
         """Add to the tanks that are `struck`, by row, those that the fires of their spills fail."""
         # `after_failure` already has every failed tank torn open as often as heat tears one.
         torn_share = max(self._settings.torn_by_blast - self._settings.torn_by_heat, 0)
-        failing = np.zeros((self._to_target.shape[0], len(struck)))
-        failing[targets] = struck.T
-        failing += (1 - failing) * np.minimum(torn_share * (self._to_target @ failing), 1)
-        reached = _joined(targets, failing.max(axis=1) > 0)
-        return reached, np.ascontiguousarray(failing[reached].T)
+        # Only the links of these tanks are read, so that work does not grow with the site.
+        first, counts = self._links.indptr[targets], np.diff(self._links.indptr)[targets]
+        starts = np.append(0, np.cumsum(counts))
+        links = np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
+        ends, row = self._links.indices[links], np.zeros(self._links.shape[0], np.int64)
+        row[ends] = 1
+        reached = _joined(targets, row > 0)
+        row[reached] = np.arange(reached.size)
+        to_reached = csc_array(
+            (self._links.data[links], row[ends], starts), (reached.size, targets.size)
+        )
+        failing = np.zeros((reached.size, len(struck)))
+        failing[: targets.size] = struck.T
+        failing += (1 - failing) * np.minimum(
+            torn_share * (to_reached @ failing[: targets.size]), 1
+        )
+        kept = failing.any(axis=1) | (np.arange(reached.size) < targets.size)
+        return reached[kept], np.ascontiguousarray(failing[kept].T)
 
     def after_failure(
         self, tank: int, targets: NDArray[np.int64], struck: NDArray
