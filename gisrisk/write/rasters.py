@@ -21,7 +21,7 @@ from gisrisk.write.styles import Scale
 
 # Zero is a result: it means that no fire reaches the cell.
 NODATA = -9999.0
-_CACHE_BYTES = 64 << 20
+_CACHE_BYTES = 32 << 20
 # Gives the draft a nodata value, which it cannot have itself: its unwritten tiles must read as 0.
 _VIEW = """<VRTDataset rasterXSize="{width}" rasterYSize="{height}">
 <SRS dataAxisToSRSAxisMapping="{axes}">{crs}</SRS><GeoTransform>{transform}</GeoTransform>

@@ -24,7 +24,7 @@ from gisrisk.analyses.land_use.verdicts import (
     receptor_verdicts,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import Runner, in_processes, meanwhile, release_memory
+from gisrisk.physics.cores import Runner, in_processes, is_heavy, meanwhile, release_memory
 from gisrisk.risk.assumptions import diagnostics_of, sampling_doubts
 from gisrisk.risk.contours import risk_contours, trace
 from gisrisk.risk.contributions import EffectZones
@@ -173,6 +173,8 @@ def assess(
             *diagnostics_of(risk_model),
             *land_use_diagnostics(risk_model),
         )
+        if is_heavy():
+            risk_model.loads.forget()
         release_memory()
         maps = map_risk(effect_zones, grid, progress, runner)
         release_memory()

@@ -48,6 +48,10 @@ class EscalationLoads:
         for hazard, vectors in zip(missing, runner(self.of_hazard, missing), strict=True):
             self.keep(hazard, vectors)
 
+    def forget(self) -> None:
+        """Free the memory of all that is kept. What is needed again is computed again."""
+        self._computed, self._of_clouds = {}, 0
+
     def kept(self, hazard: Hazard) -> list[EscalationVector] | None:
         return self._computed.get(hazard)
 
