@@ -4,6 +4,7 @@ python benchmarks/protect.py [BUDGET]
 """
 
 import json
+import os
 import sys
 import tempfile
 import time
@@ -22,9 +23,9 @@ def timed(*arguments: object) -> tuple[float, float, dict]:
     """Seconds on the clock, seconds of CPU, and the command's summary."""
     with tempfile.TemporaryDirectory() as out:
         words = [*map(str, arguments), "--out", out, "--json"]
-        clock, cpu = time.perf_counter(), time.process_time()
+        clock, cpu = time.perf_counter(), sum(os.times()[:4])
         result = CliRunner().invoke(main, words, catch_exceptions=False)
-        return time.perf_counter() - clock, time.process_time() - cpu, json.loads(result.stdout)
+        return time.perf_counter() - clock, sum(os.times()[:4]) - cpu, json.loads(result.stdout)
 
 
 def benchmark(tanks: Path, budget: float) -> bool:

@@ -1,37 +1,33 @@
-"""The example with its terrain, against the same on level ground."""
+"""The example with its terrain, against the same on level ground, as whole processes."""
 
-import dataclasses
-import os
+import shutil
 import sys
 import tempfile
 from pathlib import Path
 
-from baseline import report
+import numpy as np
+from baseline import report, run_command
 
-import gisrisk
-from gisrisk.site.study import Study
-
-EXAMPLE = Path(__file__).resolve().parents[1] / "data" / "harbour" / "study.toml"
-
-
-def cpu_seconds(study: Study) -> float:
-    """Of a run, its helpers and its files. Other work disturbs this less than the clock."""
-    start = sum(os.times()[:4])
-    with tempfile.TemporaryDirectory() as folder:
-        gisrisk.run(study).save(Path(folder) / "out")
-    return sum(os.times()[:4]) - start
+ROOT = Path(__file__).resolve().parents[1]
+ROUNDS = 3
 
 
-def benchmark() -> bool:
-    study = gisrisk.load(EXAMPLE)
-    if study.terrain is None:
-        sys.exit(f"{EXAMPLE} names no terrain")
-    # Imports and compiled kernels load here, so that neither run is timed with them.
-    cpu_seconds(dataclasses.replace(study, pipelines=(), tanks=study.tanks[-4:]))
-    with_s, without_s = cpu_seconds(study), cpu_seconds(dataclasses.replace(study, terrain=None))
-    print(f"with terrain {with_s:.1f} s of CPU, without {without_s:.1f} s")
-    return report("with terrain, times without", with_s / without_s, at_most=1.3)
+def benchmark(folder: Path) -> bool:
+    for part in ("data/harbour", "layers/harbour"):
+        shutil.copytree(ROOT / part, folder / part)
+    sloping = folder / "data/harbour/study.toml"
+    lines = sloping.read_text("utf-8").splitlines(keepends=True)
+    level = sloping.with_name("level.toml")
+    level.write_text("".join(each for each in lines if not each.startswith("terrain")), "utf-8")
+    rounds = [
+        [run_command("run", study, "--out", folder / "out") for study in (sloping, level)]
+        for _ in range(ROUNDS)
+    ]
+    with_s, without_s = np.median(rounds, axis=0)
+    print(f"With terrain {with_s:.1f} s, without {without_s:.1f} s")
+    return report("With terrain over without", with_s / without_s, at_most=1.3)
 
 
 if __name__ == "__main__":
-    sys.exit(not benchmark())
+    with tempfile.TemporaryDirectory() as work:
+        sys.exit(not benchmark(Path(work)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -161,11 +161,15 @@ def assess(
         return *verdicts, scenario_table(risk_model), likeliest_chains(risk_model)
 
     with ExitStack() as others:
-        judged, societal = others.enter_context(meanwhile(off_the_map, is_long)), None
+        societal = None
         if study.population:
-            societal = others.enter_context(
-                meanwhile(lambda: societal_risk(effect_zones, grid), is_long)
-            )
+            counting = partial(societal_risk, effect_zones, grid)
+            societal = others.enter_context(meanwhile(counting, is_long))
+            # Another core is busy now, and the map's helpers start with the tables that this fills.
+            judged: Callable[[], tuple] = cache(off_the_map)
+            judged()
+        else:
+            judged = others.enter_context(meanwhile(off_the_map, is_long))
         escalations = EscalationFrequencies(risk_model)
         assets, bleves = asset_table(risk_model, escalations), bleve_table(risk_model, escalations)
         diagnostics = (

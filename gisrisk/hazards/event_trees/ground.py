@@ -30,7 +30,7 @@ _SHORTEST_STRETCH_M = 0.5
 _CLEAR_OF_WALL_M = 0.1
 # On ground smoother than this a routed pool is all but round already. This program's choice.
 _SMOOTH_M = 0.02
-_LONG_FROM_SPILLS = 50
+_LONG_FROM_SPILLS = 25
 
 
 def levels_along_m(terrain: Terrain, outline: shapely.Geometry) -> np.ndarray:
