@@ -156,7 +156,7 @@ class Bleve(RadiantHazard):
         self, at: Receivers, settings: Escalation, hottest_kw_m2: NDArray[np.float32]
     ) -> EscalationVector | None:
         blast_m = self.blast_radius_m(settings.overpressure_threshold_kpa(False))
-        near = self.within(at, blast_m)
+        near = at.within(self.x, self.y, blast_m)
         return EscalationVector.of_damage(near, np.ones((1, near.size))) if blast_m else None
 
     @property

@@ -62,3 +62,8 @@ class Conditions:
             pass
         # Two threads may both make it, and must then go on with the same one.
         return made.setdefault((make, *arguments), make(self, *arguments))
+
+
+def empty_store(*_: object) -> dict:
+    """For `Conditions.shared`: a store under any keys, which its user fills."""
+    return {}

@@ -26,21 +26,16 @@ from gisrisk.physics.jit import (
     inlined_leaf,
     kernel,
     lazy,
-    leaf,
     quick_kernel,
 )
-from gisrisk.physics.lanes import LANES, lanes_at, lanes_of, padded, put_lanes
-from gisrisk.physics.simd import ZERO, angle, f32, greater, lesser, within_unit
+from gisrisk.physics.simd import TINY, ZERO, angle, f32, greater, lesser, within_unit
 from gisrisk.physics.vapour import Atmosphere, Source, Substance
 from gisrisk.site.assets import equal_area_diameter_m, long_side
 from gisrisk.site.weather import CALM_DIRECTIONS
 
 _SECTOR_DEG = 10.0
 _RADII = 96
-# On a map, rings lie at the radii of a cloud's outline and halfway between. A half-angle runs
-# straight if it strays by less than this share.
-_MAP_RINGS, _TABLE_PAYS_FROM, _BEND = 2 * (_RADII - 1), 2000, 0.005
-_TABLE_WIDTH = padded(362)
+_BATCH = 64
 _COSINES = np.cos(np.radians(np.arange(181.0)))
 # A receiver deep in a cloud is no worse off than one at half its reach.
 _DEEPEST = 2.0
@@ -68,6 +63,8 @@ class CloudWeather:
         columns = np.array(rows).T.copy()
         self.wind, self.class_of_case = columns[:2].astype(np.int64)
         self.day_share, self.sector_deg, self.probability, self.downwind_deg = columns[2:]
+        # Downwind, and then to its right: (2, cases, east and north).
+        self.axes = unit_vectors(self.downwind_deg + np.c_[[0, 90]]).astype(f32)
         stabilities, speeds_m_s, still = zip(*classes, strict=True)
         self.atmosphere = Atmosphere(
             np.array(speeds_m_s), "".join(stabilities), conditions.roughness_m, conditions.air
@@ -84,9 +81,10 @@ class CloudWeather:
             density, self.class_of_case, overlap * (self.probability / self.sector_deg)[:, None]
         )
         density /= np.maximum(density.sum(axis=1, keepdims=True), 1e-300)
-        self.cumulative = np.pad(np.tile(density, 3).cumsum(axis=1), ((0, 0), (1, 1)), "edge")
-        self.cumulative[:, 0] = 0
-        self.cumulative32 = np.pad(self.cumulative - 1, ((0, 0), (0, LANES)), "edge").astype(f32)
+        # Over three turns: the wind that blows toward any lower bearing, and within the degree.
+        turns = np.pad(np.tile(density, 3), ((0, 0), (0, 1)))
+        below = np.pad(turns[:, :-1].cumsum(axis=1), ((0, 0), (1, 0))) - 1
+        self.cumulative = np.stack([below, turns], axis=-1).astype(f32)
         apart_deg = np.maximum(np.abs((degrees[:, None] - degrees + 180) % 360 - 180) - 1, 0)
         self.gap_deg = np.array([apart_deg[row > 0].min(axis=0, initial=180) for row in density])
         self.likeliest_deg = density.argmax(axis=1) + 0.5
@@ -156,10 +154,13 @@ def drift_of(
 
 
 class _Outline(NamedTuple):
-    """By class: a cloud, and a disc about its centre. The table is (classes, radii)."""
+    """By class: a cloud, and a disc about its centre.
+
+    `half_angle_deg` is (classes, radii, 2): the angle, and its rise to the next radius.
+    """
 
     reach_m: Float64s
-    half_angle_deg: Float64s
+    half_angle_deg: Float32s
     centre_m: Float64s
     disc_m: Float64s
 
@@ -173,12 +174,14 @@ class Drift:
         radii_m = np.hypot(cloud.x_m, cloud.half_width_m) * (cloud.lfl_distance_m > 0)[:, None]
         angles_deg = np.degrees(np.arctan2(cloud.half_width_m, cloud.x_m))
         self.reach_m = radii_m.max(axis=1)
-        self._half_angle_deg = np.array(
+        halves_deg = np.array(
             [
                 _most_beyond(np.linspace(0, radii.max(), _RADII), radii, angles)
                 for radii, angles in zip(radii_m, angles_deg, strict=True)
             ]
         )
+        rises_deg = np.diff(halves_deg, append=0)
+        self._half_angle_deg = np.stack([halves_deg, rises_deg], axis=-1).astype(f32)
         self._edge_m = np.array(
             [
                 _most_beyond(np.arange(181.0), angles, radii)
@@ -206,23 +209,9 @@ class Drift:
         class_probability: Float64s,
     ) -> Float32s:
         """The share of the weather in which each place lies within `half_angles_deg`."""
-        outline = self._outline(cloud_scale, blast_radius_m)
-        distance_m, bearing_deg = origin.polar(at.x, at.y)
-        rings = _MAP_RINGS * (at.is_map and at.x.size > _TABLE_PAYS_FROM)
-        share, exact = np.zeros(at.x.size, f32), np.arange(at.x.size)
-        if rings:
-            table = np.empty((rings + 2, _TABLE_WIDTH), f32)
-            weather = outline, self.weather.cumulative32, class_probability
-            exact = exact[: _read_shares(distance_m, bearing_deg, *weather, table, share, exact)]
-        _fill_shares(
-            distance_m,
-            bearing_deg,
-            exact,
-            outline,
-            self.weather.cumulative,
-            class_probability,
-            share,
-        )
+        outline, share = self._outline(cloud_scale, blast_radius_m), np.zeros(at.x.size, f32)
+        weather = self.weather.cumulative, class_probability
+        _fill_shares(*origin.polar(at.x, at.y), outline, *weather, np.empty(_BATCH, f32), share)
         return share
 
     def _outline(self, cloud_scale: float, blast_radius_m: Float64s) -> _Outline:
@@ -276,134 +265,65 @@ def _polar(
 
 
 @inlined_leaf
-def _half_angle_deg(r: float, outline: _Outline, k: int) -> float:
-    found, table_deg, last = 0.0, outline.half_angle_deg[k], outline.half_angle_deg.shape[1] - 1
-    centre, disc = outline.centre_m[k], outline.disc_m[k]
-    if r < outline.reach_m[k]:
-        place = r / outline.reach_m[k] * last
-        step = int(place) if place < last else last - 1
-        found = table_deg[step] + (place - step) * (table_deg[step + 1] - table_deg[step])
-    if r + centre < disc:
-        return 180.0
-    if abs(r - centre) < disc:
-        cosine = (r * r + centre * centre - disc * disc) / (2 * r * centre)
-        sine = math.sqrt(1 - cosine * cosine) if abs(cosine) < 1 else 0.0
-        blast_deg = math.degrees(angle(f32(sine), f32(cosine)))
-        found = blast_deg if blast_deg > found else found
-    return found if found < 180 else 180.0
+def _put_half_angles(distance_m: Float32s, outline: _Outline, k: int, found: Float32s) -> bool:
+    """Fill `found` for one class, and say whether any place is within its reach."""
+    reach, centre, disc = f32(outline.reach_m[k]), f32(outline.centre_m[k]), f32(outline.disc_m[k])
+    table, per_m = outline.half_angle_deg[k], f32(_RADII - 1) / greater(reach, TINY)
+    in_cloud = in_disc = np.int32(0)
+    for i in range(distance_m.size):
+        found[i] = ZERO
+        in_cloud = np.int32(in_cloud + (distance_m[i] < reach))
+        in_disc = np.int32(in_disc + (distance_m[i] - centre < disc))
+    for i in range(distance_m.size if in_cloud else 0):
+        place = lesser(distance_m[i] * per_m, f32(_RADII - 1))
+        step = np.uint32(np.int32(place))
+        half_deg = table[step, 0] + (place - f32(np.int32(place))) * table[step, 1]
+        found[i] = half_deg if distance_m[i] < reach else ZERO
+    for i in range(distance_m.size if in_disc and disc else 0):
+        # The law of cosines, in the form that gives the tangent of half the angle.
+        near = (disc - distance_m[i] + centre) * (disc + distance_m[i] - centre)
+        far = (distance_m[i] + centre - disc) * (distance_m[i] + centre + disc)
+        half = angle(np.sqrt(greater(near, ZERO)), np.sqrt(greater(far, ZERO)) + TINY)
+        found[i] = lesser(greater(found[i], half * f32(360 / math.pi)), f32(180))
+    return bool(in_cloud > 0 or (in_disc > 0 and disc > ZERO))
 
 
 @kernel
 def _fill_half_angles(distance_m: Float32s, outline: _Outline, found: Float32s) -> None:
     for k in range(len(found)):
-        for i in range(distance_m.size):
-            found[k, i] = _half_angle_deg(np.float64(distance_m[i]), outline, k)
-
-
-@inlined_leaf
-def _share_at(
-    r: float, bearing_deg: f32, outline: _Outline, cumulative: Float64s, weights: Float64s
-) -> float:
-    """`cumulative` is (classes, degrees): the wind that blows toward any lower bearing, over
-    three turns."""
-    total = 0.0
-    for k in range(weights.size):
-        half_deg = _half_angle_deg(r, outline, k) if weights[k] > 0 else 0.0
-        if half_deg > 0:
-            low, high = 360.0 + bearing_deg - half_deg, 360.0 + bearing_deg + half_deg
-            a, b, below = int(low), int(high), cumulative[k]
-            share = below[b] + (high - b) * (below[b + 1] - below[b])
-            total += weights[k] * (share - below[a] - (low - a) * (below[a + 1] - below[a]))
-    return 0.0 if total < 0 else 1.0 if total > 1 else total
+        _put_half_angles(distance_m, outline, k, found[k])
 
 
 @kernel
 def _fill_shares(
     distance_m: Float32s,
     bearing_deg: Float32s,
-    chosen: Int64s,
     outline: _Outline,
-    cumulative: Float64s,
+    cumulative: Float32s,
     weights: Float64s,
-    share: Float32s,
+    halves: Float32s,
+    shares: Float32s,
 ) -> None:
-    for k in range(chosen.size):
-        i = np.uint64(chosen[k])
-        share[i] = _share_at(
-            np.float64(distance_m[i]), bearing_deg[i], outline, cumulative, weights
+    """`cumulative` is that of `CloudWeather`, and `halves` is room for a batch."""
+    for begin in range(0, shares.size, _BATCH):
+        end = begin + _BATCH
+        distances, bearings, share = (
+            distance_m[begin:end],
+            bearing_deg[begin:end],
+            shares[begin:end],
         )
-
-
-@leaf
-def _fill_ring(
-    r: float,
-    step_m: float,
-    outline: _Outline,
-    cumulative: Float32s,
-    weights: Float64s,
-    row: Float32s,
-) -> None:
-    """The share at each whole degree, and last whether a half-angle bends before the next ring."""
-    for degree in range(0, _TABLE_WIDTH, LANES):
-        put_lanes(row, degree, lanes_of(ZERO))
-    bends = False
-    for k in range(weights.size):
-        half_deg = _half_angle_deg(r, outline, k) if weights[k] > 0 else -1.0
-        rise_deg = _half_angle_deg(r + step_m, outline, k) - half_deg if half_deg >= 0 else 0.0
-        bends |= abs(rise_deg) > 1
-        for part in range(0 if bends or half_deg < 0 else 4):
-            along = 0.01 + part * (0.98 / 3)
-            found_deg = _half_angle_deg(r + along * step_m, outline, k)
-            bends |= abs(half_deg + along * rise_deg - found_deg) > _BEND * found_deg
-        a, b, below = int(360 - half_deg), int(360 + half_deg), cumulative[k]
-        past_a, past_b = lanes_of(f32(360 - half_deg - a)), lanes_of(f32(360 + half_deg - b))
-        for d in range(0, _TABLE_WIDTH if half_deg > 0 else 0, LANES):
-            low, high = lanes_at(below, a + d), lanes_at(below, b + d)
-            share = high - low + past_b * (lanes_at(below, b + d + 1) - high)
-            share = share - past_a * (lanes_at(below, a + d + 1) - low)
-            put_lanes(row, d, lanes_at(row, d) + lanes_of(f32(weights[k])) * share)
-    row[_TABLE_WIDTH - 1] = bends
-
-
-@kernel
-def _read_shares(
-    distance_m: Float32s,
-    bearing_deg: Float32s,
-    outline: _Outline,
-    cumulative: Float32s,
-    weights: Float64s,
-    table: Float32s,
-    share: Float32s,
-    exact: Int64s,
-) -> int:
-    """Give each place its `_share_at` from a `table` of rings and whole degrees.
-
-    That serves between two rings only if the half-angles run straight there. The other places are
-    listed in `exact`, and their number is given.
-    """
-    rings, farthest_m, count = len(table) - 2, 1e-6, np.uint64(0)
-    for k in range(weights.size):
-        blast_m = outline.centre_m[k] + outline.disc_m[k] if outline.disc_m[k] else 0.0
-        reach_m = blast_m if blast_m > outline.reach_m[k] else outline.reach_m[k]
-        farthest_m = reach_m if weights[k] > 0 and reach_m > farthest_m else farthest_m
-    per_m, step_m, nearest, last = f32(rings / farthest_m), farthest_m / rings, rings, 0
-    for i in range(distance_m.size):
-        ring = int(lesser(distance_m[i] * per_m, f32(rings)))
-        nearest, last = ring if ring < nearest else nearest, ring if ring > last else last
-    for ring in range(nearest, last + 2):
-        # The last two rings lie just beyond it, and so hold zeros.
-        r = ring * step_m * (1 + 1e-9 * (ring >= rings))
-        _fill_ring(r, step_m, outline, cumulative, weights, table[ring])
-    one = np.uint32(1)
-    for i in range(distance_m.size):
-        place = lesser(distance_m[i] * per_m, f32(rings))
-        n, j = np.uint32(np.int32(place)), np.uint32(np.int32(bearing_deg[i]))
-        turn, inner, outer = bearing_deg[i] - f32(j), table[n], table[n + one]
-        near = inner[j] + turn * (inner[j + one] - inner[j])
-        far = outer[j] + turn * (outer[j + one] - outer[j])
-        share[i], exact[count] = within_unit(near + (place - f32(n)) * (far - near)), i
-        count += np.uint64(inner[_TABLE_WIDTH - 1] > ZERO)
-    return int(count)
+        for k in range(weights.size):
+            below, weight = cumulative[k], f32(weights[k])
+            is_near = weight > ZERO and _put_half_angles(distances, outline, k, halves)
+            for i in range(share.size if is_near else 0):
+                low, high = bearings[i] + f32(360) - halves[i], bearings[i] + f32(360) + halves[i]
+                a, b = np.int32(low), np.int32(high)
+                between = below[np.uint32(b), 0] - below[np.uint32(a), 0]
+                between += (high - f32(b)) * below[np.uint32(b), 1]
+                between -= (low - f32(a)) * below[np.uint32(a), 1]
+                share[i] += weight * between if halves[i] > ZERO else ZERO
+        for i in range(share.size):
+            share[i] = within_unit(share[i])
 
 
 @kernel

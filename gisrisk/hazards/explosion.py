@@ -26,7 +26,8 @@ from gisrisk.site.settings import Escalation
 
 # Under this, Cozzani and Salzano's probits damage fewer than one tank in a thousand.
 _LEAST_DAMAGING_KPA = 5.0
-_SCALED_RANGE, _LOG_STEP = (1e-3, 1e3), 1e-3
+_SURE_DAMAGE_KPA = 2000.0
+_SCALED_RANGE, _LOG_STEP, _STEPS_BELOW = (1e-3, 1e3), 1e-3, 1000
 _CELLS_A_REGION = 60
 _LARGE_CLOUD_M = 100.0
 # Charges are moved to a grid this fine, so that few are distinct.
@@ -48,11 +49,19 @@ def blast_damage(
     """The probability that a cloud's blast fails a tank."""
     if settings.blast_threshold_kpa:
         return 1.0 * (overpressure_kpa >= settings.blast_threshold_kpa)
-    damage, is_vessel = np.zeros(overpressure_kpa.shape), np.asarray(pressurised)
-    for kind, own in (("atmospheric", ~is_vessel), ("pressurised", is_vessel)):
-        felt = own & (overpressure_kpa >= _LEAST_DAMAGING_KPA)
-        damage[felt] = blast.equipment_damage_probability(overpressure_kpa[felt], kind)
-    return damage
+    kpa = np.clip(overpressure_kpa, _LEAST_DAMAGING_KPA / 2, _SURE_DAMAGE_KPA, dtype=np.float32)
+    step = (np.log(kpa / _LEAST_DAMAGING_KPA) / _LOG_STEP + _STEPS_BELOW).astype(np.int32)
+    curves = _damage_curves()
+    return curves.take(step + pressurised * curves.shape[1])
+
+
+@cache
+def _damage_curves() -> NDArray[np.float64]:
+    """For tanks, and then for pressure vessels. Each step has the damage at its upper end."""
+    steps = np.arange(1 - _STEPS_BELOW, math.log(_SURE_DAMAGE_KPA) / _LOG_STEP)
+    kpa = _LEAST_DAMAGING_KPA * np.exp(_LOG_STEP * steps) * (steps > 0)
+    kinds = "atmospheric", "pressurised"
+    return np.array([blast.equipment_damage_probability(kpa, each) * (kpa > 0) for each in kinds])
 
 
 class CloudBlast(CloudFire):
@@ -139,18 +148,14 @@ class Explosion(CloudBlast, FlashFire):
     def on_shells_kpa(self, targets: Targets, near: NDArray[np.int64]) -> NDArray:
         """The plant is congested, so the charge may be anywhere from the source to the centre."""
         weather, settings = self.weather, self.conditions.hazards
-        drifted_m = np.maximum(self.drift.cloud.centre_m, 0)[weather.class_of_case, None]
+        scale = np.cbrt(settings.blast_mass_share * self.drift.energy_j + 1e-30)
+        by_class = np.array([np.maximum(self.drift.cloud.centre_m, 0), scale], np.float32)
+        drifted_m, scale = by_class[:, weather.class_of_case, None]
         distance_m, bearing_deg = self.origin.polar(*targets.centres[near].T.copy())
-        towards = (distance_m[:, None] * unit_vectors(bearing_deg)).T
-        along_m, across_m = (
-            unit_vectors(weather.downwind_deg + turn).astype(np.float32) @ towards
-            for turn in (0, 90)
-        )
-        beyond_m = along_m - np.clip(along_m, 0, drifted_m.astype(np.float32))
-        apart_m = np.sqrt(beyond_m**2 + across_m**2)
-        gap_m = np.maximum(apart_m - targets.radius_m[near], 0)
-        energy_j = settings.blast_mass_share * self.drift.energy_j[weather.class_of_case, None]
-        return _of_scaled_kpa((gap_m + 1e-3) / np.cbrt(energy_j + 1e-30), settings.blast_strength)
+        along_m, across_m = weather.axes @ (distance_m * unit_vectors(bearing_deg).T)
+        beyond_m = along_m - np.minimum(np.maximum(along_m, 0), drifted_m)
+        gap_m = np.sqrt(beyond_m**2 + across_m**2) - targets.radius_m[near].astype(np.float32)
+        return _of_scaled_kpa((np.maximum(gap_m, 0) + 1e-3) / scale, settings.blast_strength)
 
     def assumptions(self, place: str) -> Iterator[Diagnostic]:
         yield Diagnostic("assumption", self._charge_text)
@@ -169,10 +174,8 @@ class Explosion(CloudBlast, FlashFire):
 
 def _of_scaled_kpa(scaled: NDArray, strength: int) -> NDArray[np.float32]:
     """`blast.overpressure_kpa` of a distance over the cube root of the energy, within 0.3 %."""
-    place = (
-        np.log(np.clip(scaled, *_SCALED_RANGE).astype(np.float32) / _SCALED_RANGE[0]) / _LOG_STEP
-    )
-    return _blast_curve_kpa(strength)[place.astype(np.int32)]
+    place = np.log(np.clip(scaled, *_SCALED_RANGE, dtype=np.float32) / _SCALED_RANGE[0]) / _LOG_STEP
+    return _blast_curve_kpa(strength).take(place.astype(np.int64))
 
 
 @cache
@@ -300,10 +303,18 @@ class CongestedExplosion(Explosion):
 
     def assumptions(self, place: str) -> Iterator[Diagnostic]:
         yield from super().assumptions(place)
-        reach_m = FlashFire.reach_m(self, IN_CLOUD, 1.0)
-        if reach_m > _LARGE_CLOUD_M and not self._charges.x.size:
-            message = f"a cloud over {_LARGE_CLOUD_M:g} m long meets no region, so gives no blast"
-            yield Diagnostic("warning", message, field="layers.congestion", features=(place,))
+        if FlashFire.reach_m(self, IN_CLOUD, 1.0) <= _LARGE_CLOUD_M:
+            return
+        cloud, kpa = f"a cloud over {_LARGE_CLOUD_M:g} m long", blast.INDOOR_HARM_KPA
+        unmapped_m = Explosion.blast_radius_m(self, {OVERPRESSURE: kpa})[self._comes].max()
+        if not self._charges.x.size:
+            message = f"{cloud} meets no region, so gives no blast"
+        elif self._radii_m(kpa).max() < unmapped_m / 2:
+            message = f"{cloud} gives less than half the blast distance that it would with no layer"
+            message += ": check that all congestion is drawn"
+        else:
+            return
+        yield Diagnostic("warning", message, field="layers.congestion", features=(place,))
 
     @property
     def _charge_text(self) -> str:
@@ -410,10 +421,9 @@ class StillAirExplosion(CloudBlast, StillAirFire):
     def reach_m(self, measure: Measure, level: float) -> float:
         if measure is IN_CLOUD:
             return super().reach_m(measure, level)
-        on_level_m = blast.shallow_cloud_reach_m(level, self.radius_m, STILL_AIR_DEPTH_M)
-        return float(on_level_m) + self.beyond_m
+        return float(self.reaches_m(measure, np.array(level)))
 
-    def reaches_m(self, measure: Measure, levels: NDArray[np.float64]) -> Iterable[float]:
+    def reaches_m(self, measure: Measure, levels: NDArray[np.float64]) -> NDArray[np.float64]:
         return blast.shallow_cloud_reach_m(levels, self.radius_m, STILL_AIR_DEPTH_M) + self.beyond_m
 
     def on_shells_kpa(self, targets: Targets, near: NDArray[np.int64]) -> NDArray:

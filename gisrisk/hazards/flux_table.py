@@ -16,9 +16,17 @@ from numpy.typing import NDArray
 
 from gisrisk.physics.flame import Footprint
 from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined_leaf, kernel
-from gisrisk.physics.lanes import LANES, lanes_at, lanes_of, padded, put_lanes
+from gisrisk.physics.lanes import (
+    LANES,
+    lanes_at,
+    lanes_of,
+    padded,
+    put_lanes,
+    zip_first,
+    zip_second,
+)
 from gisrisk.physics.radiation import STANDING_HEIGHT_M, Flames, Radiation
-from gisrisk.physics.simd import HALF, ONE, PI, TINY, TWO, ZERO, angle, f32, greater, lesser, log
+from gisrisk.physics.simd import HALF, ONE, PI, TWO, ZERO, angle, f32, greater, lesser, log
 
 # A turn has the first of these numbers of steps that every wind lies on. If none fits, winds are
 # taken to the nearest step of the first.
@@ -26,7 +34,12 @@ _STEPS_A_TURN = 72, 80, 96
 # Planes lie closest together about the middle one, and reach 50 radii above and below it.
 _PLANES_BELOW, _PLANES, _PLANE_STEP = 30, 61, 0.2
 _PLANE_SCALE = 0.25  # of the radius
-_BATCH = 16
+# Rows of the scratch array: a batch of receivers, and then where each lies from one copy.
+_BATCH = 2 * LANES
+_EAST, _NORTH, _UP, _GROUND, _CLOSER = (row * _BATCH for row in range(5))
+_X, _Y, _Z, _OUT, _RING, _PLANE, _TOWARDS, _WORK = (row * _BATCH for row in range(5, 13))
+# It is added to a sum of fluxes where the place is in a flame.
+IN_FLAME_KW_M2 = f32(1e9)
 # A straight line between two directions cuts the peak downwind by about this much.
 _RAISED = 1.003
 _FILLING = threading.Lock()
@@ -56,6 +69,7 @@ class _Lattice(NamedTuple):
 
     flux_kw_m2: Float32s
     slot: Int64s  # of each plane, or -1
+    starts: Int64s  # within a ring, for a receiver at each step of four turns
     turn: int  # in steps
     room: int  # for the winds of one shape, in whole lanes
     radius_m: f32
@@ -64,32 +78,30 @@ class _Lattice(NamedTuple):
     base_m: f32
     middle_plane_m: f32
     first_bearing: f32  # in radians
+    overhang_m: f32  # the farthest from the centre that any flame leans
 
 
 class _Winds(NamedTuple):
-    """The flame in each wind: its shape and direction as one number, and how it leans."""
+    """The flame in each column, which is one shape in one of the `room` directions."""
 
-    turned: NDArray[np.uint32]
     east: Float32s
     north: Float32s
     drag_m: Float32s
     pool_drag_m: Float32s
     lean: Float32s  # in metres downwind for each metre up
     rise_m: Float32s
-    brightest_kw_m2: Float32s
 
 
 class _Scratch(NamedTuple):
-    """For each receiver of a batch: its flux by `_Winds.turned`, and by row whether in a flame."""
-
-    turned_kw_m2: Float32s
-    engulfed: Float32s
+    work: Float32s
+    sums: Float32s  # (receivers of a batch, columns)
+    turned: Float32s  # (columns + 2 * LANES, LANES)
 
 
 class FluxTable:
     """The flux of `flames` on a round `base` at the origin, as `radiate` gives it for any of them.
 
-    Rows of the same `shape` differ only in their bearing. The table reaches to `reach_m`, with
+    Each row is its `shape` of `northward`, turned. The table reaches to `reach_m`, with
     `steps_within` the radius. `fits_winds` says whether no wind had to be turned to fit it.
     """
 
@@ -97,52 +109,49 @@ class FluxTable:
         self,
         radiate: Callable[[Flames, NDArray, NDArray, NDArray], Radiation],
         flames: Flames,
+        northward: Flames,
         shape: Int64s,
         base: Footprint,
         reach_m: float,
         middle_plane_m: float,
         steps_within: int,
     ) -> None:
-        self._radiate, self.reach_m = radiate, reach_m
+        self._radiate, self._shapes, self.reach_m = radiate, northward, reach_m
         steps = steps_within / math.log(2)
         rings = np.arange(math.ceil(steps * math.log1p(reach_m / base.radius_m)) + 2)
         # The flux jumps at the pool's edge, so one ring lies just outside it.
         self._out_m = base.radius_m * np.expm1(rings / steps) * (1 + 1e-3 * (rings == steps_within))
-        lean_m, drag_m = np.hypot(*flames.axes_m.T[:2]), np.hypot(*flames.drag_m.T)
-        bearing = np.arctan2(*(flames.axes_m[:, :2] + flames.drag_m).T)
-        first = bearing[(lean_m + drag_m).argmax()]
-        turns = (bearing - first) / (2 * np.pi) * (lean_m + drag_m > 0)
+        (_, lean_m, rise_m), drag_m = northward.axes_m.T, northward.drag_m[:, 1]
+        bearing, leans = np.arctan2(*(flames.axes_m[:, :2] + flames.drag_m).T), lean_m + drag_m > 0
+        first = bearing[leans[shape].argmax()]
+        turns = (bearing - first) / (2 * np.pi) * leans[shape]
         fitting = (n for n in _STEPS_A_TURN if np.abs(turns * n - (turns * n).round()).max() < 1e-2)
         self.fits_winds = bool(turn := next(fitting, 0))
         turn = turn or _STEPS_A_TURN[0]
         turns = (turns * turn).round().astype(np.int64) % turn
         phases = math.gcd(turn, *turns.tolist())
         room = padded(turn // phases)
-        table = np.empty((0, rings.size, phases, shape.max() + 1, turn // phases + room), f32)
+        self._columns = shape * room + turns // phases
+        table = np.empty((0, rings.size, phases, leans.size, turn // phases + room), f32)
+        back = -np.arange(4 * turn) % turn
+        starts = back % phases * math.prod(table.shape[3:]) + back // phases
         sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
-        self._lattice = _Lattice(table, np.full(_PLANES, -1), turn, room, *map(f32, sizes))
+        sizes_m = map(f32, (*sizes, base.radius_m + (lean_m + drag_m).max()))
+        self._lattice = _Lattice(table, np.full(_PLANES, -1), starts, turn, room, *sizes_m)
+        bearings = first + np.arange(room * leans.size) % room * (2 * np.pi * phases / turn)
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
-        rise_m, drags_m = flames.axes_m[:, 2], (drag_m, drag_m * (not base.height_m))
-        columns = np.sin(bearing), np.cos(bearing), *drags_m, lean_m / rise_m, rise_m
-        self._winds = _Winds(
-            (shape * room + turns // phases).astype(np.uint32),
-            *(each.astype(f32) for each in (*columns, flames.clear_kw_m2)),
-        )
-        northward = flames._replace(
-            axes_m=np.column_stack([0 * lean_m, lean_m, rise_m]),
-            drag_m=np.column_stack([0 * drag_m, drag_m]),
-        )
-        rows = np.unique(shape, return_index=True)[1]
-        self._shapes = Flames(*(column[rows] for column in northward))
+        by_shape = np.array([drag_m, drag_m * (not base.height_m), lean_m / rise_m, rise_m], f32)
+        heading = np.array([np.sin(bearings), np.cos(bearings)], f32)
+        self._winds = _Winds(*heading, *by_shape.repeat(room, axis=1))
 
-    def add_to(self, total: Radiation, copies: Copies, rows: Int64s | None = None) -> None:
-        """Add the flux of each copy, in these `rows` of the flames or else in all."""
-        winds = self._winds if rows is None else _Winds._make(each[rows] for each in self._winds)
-        widths = len(self._shapes.axes_m) * self._lattice.room, winds.turned.size
-        scratch = _Scratch(*(np.zeros((_BATCH, width), f32) for width in widths))
-        done = 0
+    def add_to(self, total: Float32s, copies: Copies, rows: Int64s | slice = slice(None)) -> None:
+        """Add each copy's flux, in these `rows` of the flames, to a sum that `settled` finishes."""
+        width, columns, done = self._winds.east.size, self._columns[rows], 0
+        shapes = _WORK, (_BATCH, width), (width + 2 * LANES, LANES)
+        scratch = _Scratch(*(np.empty(each, f32) for each in shapes))
         while done < copies.x.size:
-            done, plane = _add_tabled(self._lattice, winds, copies, done, scratch, total)
+            table = self._lattice, self._winds, columns
+            done, plane = _add_tabled(*table, copies, done, scratch, total)
             if plane >= 0:
                 self._fill(plane)
 
@@ -169,13 +178,34 @@ class FluxTable:
             self._lattice = lattice._replace(flux_kw_m2=table, slot=slot)
 
 
+def settled(total: Float32s, most_kw_m2: Float32s) -> Radiation:
+    """A sum of fluxes by row and receiver, held to the most that each row can give."""
+    engulfed = total >= IN_FLAME_KW_M2
+    return Radiation(np.minimum(total, most_kw_m2[:, None], out=total), engulfed)
+
+
 @inlined_leaf
-def _plane(lattice: _Lattice, z: f32) -> f32:
-    """A height as a fractional plane. Beyond the table, where no flux counts, it is the last."""
-    up = abs(z - lattice.middle_plane_m) / (f32(_PLANE_SCALE) * lattice.radius_m)
-    steps = log(up + np.sqrt(up * up + ONE)) / f32(_PLANE_STEP)
-    plane = f32(_PLANES_BELOW) + (steps if z > lattice.middle_plane_m else -steps)
-    return lesser(greater(plane, ZERO), f32(_PLANES - 1))
+def _locate(lattice: _Lattice, x0: f32, y0: f32, low_m: f32, high_m: f32, work: Float32s) -> None:
+    """Place a batch in the table of a copy at (x0, y0), whose ground has this range."""
+    per_radius, middle_m, steps = ONE / lattice.radius_m, lattice.middle_plane_m, lattice.steps
+    first_bearing, turn = lattice.first_bearing, f32(lattice.turn)
+    for i in range(_BATCH):
+        dx, dy = work[_EAST + i] - x0, work[_NORTH + i] - y0 + f32(1e-12)
+        apart_m = np.sqrt(dx * dx + dy * dy)
+        out_m = greater(apart_m - work[_CLOSER + i], ZERO)
+        work[_X + i], work[_Y + i] = dx * (out_m / apart_m), dy * (out_m / apart_m)
+        work[_OUT + i], work[_RING + i] = out_m, steps * log(ONE + out_m * per_radius)
+        aside = angle(abs(dx), dy)
+        bearing = aside if dx >= ZERO else -aside
+        work[_TOWARDS + i] = ((bearing - first_bearing) * (HALF / PI) + TWO) * turn
+    for i in range(_BATCH):
+        ground_m = work[_GROUND + i]
+        z = work[_UP + i] + greater(ground_m - high_m, ZERO) + lesser(ground_m - low_m, ZERO)
+        up = abs(z - middle_m) * (per_radius / f32(_PLANE_SCALE))
+        planes = log(up + np.sqrt(up * up + ONE)) * f32(1 / _PLANE_STEP)
+        plane = f32(_PLANES_BELOW) + (planes if z > middle_m else -planes)
+        # Beyond the table no flux counts.
+        work[_Z + i], work[_PLANE + i] = z, lesser(greater(plane, ZERO), f32(_PLANES - 1))
 
 
 @inlined_leaf
@@ -186,20 +216,16 @@ def _add_turned(
 
     Rings are counted through all slots. `towards` is the receiver's bearing, in steps of the turn.
     """
-    table, room = lattice.flux_kw_m2, lattice.room
-    phases, shapes, width = np.uint32(table.shape[2]), table.shape[3], table.shape[4]
-    step, a_ring = np.uint32(towards), phases * shapes * width
+    table, room, step = lattice.flux_kw_m2, lattice.room, np.int32(towards)
+    shapes, width = table.shape[3], table.shape[4]
+    a_ring = table.shape[2] * shapes * width
     part, near, far = towards - f32(step), weight * (ONE - outer), weight * outer
-    turn = np.uint32(np.uint32(4 * lattice.turn - step) % np.uint32(lattice.turn))
-    earlier = np.uint32(turn - 1 if turn else lattice.turn - 1)
-    ahead = ring * a_ring + np.int64(turn % phases) * shapes * width + np.int64(turn // phases)
-    behind = (
-        ring * a_ring + np.int64(earlier % phases) * shapes * width + np.int64(earlier // phases)
-    )
+    ahead = ring * a_ring + lattice.starts[np.uint32(step)]
+    behind = ring * a_ring + lattice.starts[np.uint32(step + 1)]
     a, b = lanes_of(near * (ONE - part)), lanes_of(far * (ONE - part))
     c, d = lanes_of(near * part), lanes_of(far * part)
-    for shape in range(shapes):
-        for lane in range(0, room, LANES):
+    for lane in range(0, room, LANES):
+        for shape in range(shapes):
             at, to = shape * width + lane, shape * room + lane
             first = a * lanes_at(table, ahead + at) + b * lanes_at(table, ahead + a_ring + at)
             second = c * lanes_at(table, behind + at) + d * lanes_at(table, behind + a_ring + at)
@@ -207,72 +233,89 @@ def _add_turned(
 
 
 @inlined_leaf
-def _mark_engulfed(winds: _Winds, radius_m: f32, x: f32, y: f32, z: f32, marks: Float32s) -> None:
-    """Set the mark of each row in whose flame or pool a place is. `z` is from the base."""
-    _, east, north, drag_m, pool_drag_m, lean, rise_m, _ = winds
-    for row in range(marks.size):
-        along, across = x * east[row] + y * north[row], x * north[row] - y * east[row]
-        ahead = along - lean[row] * z
-        ahead -= lesser(greater(ahead, ZERO), drag_m[row])
-        along -= lesser(greater(along, ZERO), pool_drag_m[row])
+def _mark_engulfed(winds: _Winds, radius_m: f32, x: f32, y: f32, z: f32, sums: Float32s) -> None:
+    """Mark each column in whose flame or pool a place is. `z` is from the base."""
+    east, north, drag_m, pool_drag_m, lean, rise_m = winds
+    for k in range(sums.size):
+        along, across = x * east[k] + y * north[k], x * north[k] - y * east[k]
+        ahead = along - lean[k] * z
+        ahead -= lesser(greater(ahead, ZERO), drag_m[k])
+        along -= lesser(greater(along, ZERO), pool_drag_m[k])
         left_m2 = radius_m * radius_m - across * across
-        in_flame = (ahead * ahead <= left_m2) & (z >= ZERO) & (z <= rise_m[row])
+        in_flame = (ahead * ahead <= left_m2) & (z >= ZERO) & (z <= rise_m[k])
         in_pool = (along * along <= left_m2) & (z <= STANDING_HEIGHT_M)
-        marks[row] += f32(in_flame | in_pool)
+        sums[k] += IN_FLAME_KW_M2 if in_flame | in_pool else ZERO
+
+
+@inlined_leaf
+def _zip_rows(source: Float32s, start: int, stride: int, target: Float32s, to: int) -> None:
+    """Shuffle `LANES` rows of lanes as a pack of cards. Four times over, it transposes them."""
+    for row in range(LANES // 2):
+        a = lanes_at(source, start + row * stride)
+        b = lanes_at(source, start + (row + LANES // 2) * stride)
+        put_lanes(target, to + 2 * row * LANES, zip_first(a, b))
+        put_lanes(target, to + (2 * row + 1) * LANES, zip_second(a, b))
+
+
+@inlined_leaf
+def _add_by_row(scratch: _Scratch, columns: Int64s, first: int, total: Float32s) -> None:
+    """Add a batch's sums, which lie by receiver, to those from `first` on, which lie by row."""
+    _, sums, turned = scratch
+    width, size = sums.shape[1], total.shape[1]
+    spare, other = width * LANES, (width + LANES) * LANES
+    for at in range(first, first + _BATCH if first + _BATCH < size else size, LANES):
+        for column in range(0, width, LANES):
+            _zip_rows(sums, (at - first) * width + column, width, turned, spare)
+            _zip_rows(turned, spare, LANES, turned, other)
+            _zip_rows(turned, other, LANES, turned, spare)
+            _zip_rows(turned, spare, LANES, turned, column * LANES)
+        for row in range(columns.size):
+            if at + LANES <= size:
+                so_far = lanes_at(total, row * size + at)
+                put_lanes(total, row * size + at, so_far + lanes_at(turned, columns[row] * LANES))
+            else:
+                for i in range(at, size):
+                    total[row, i] += turned[columns[row], i - at]
 
 
 @kernel
 def _add_tabled(
     lattice: _Lattice,
     winds: _Winds,
+    columns: Int64s,
     copies: Copies,
     begin: int,
     scratch: _Scratch,
-    total: Radiation,
+    total: Float32s,
 ) -> tuple[int, int]:
     """Go on from the receiver `begin`. Give the next, and the plane that it lacks, or else -1."""
-    table, radius_m, (sums, engulfed) = lattice.flux_kw_m2, lattice.radius_m, total
-    (places, xs, ys, up_m, ground_m, closer_m), rows = copies, winds.turned.size
-    (turned, marks), flames_m, tallest_m = scratch, ZERO, STANDING_HEIGHT_M
-    for row in range(rows):
-        flames_m = greater(flames_m, winds.drag_m[row] + winds.lean[row] * winds.rise_m[row])
-        tallest_m = greater(tallest_m, winds.rise_m[row])
+    (places, xs, ys, up_m, ground_m, closer_m), (work, sums, _) = copies, scratch
+    slots, rings, x0, y0 = lattice.slot, lattice.flux_kw_m2.shape[1], places[0, 0], places[0, 1]
     for first in range(begin, xs.size, _BATCH):
-        count = _BATCH if first + _BATCH < xs.size else xs.size - first
-        any_near = any_marked = False
-        for i in range(first, first + count):
-            for at in range(0, turned.shape[1], LANES):
-                put_lanes(turned[i - first], at, lanes_of(ZERO))
-            for k in range(places.shape[0]):
-                dx, dy = f32(xs[i] - places[k, 0]), f32(ys[i] - places[k, 1])
-                apart_m = np.sqrt(dx * dx + dy * dy) + TINY
-                out_m = greater(apart_m - f32(closer_m[i]), ZERO)
-                if out_m > lattice.reach_m:
-                    continue
-                any_near, x, y = True, dx * (out_m / apart_m), dy * (out_m / apart_m) + TINY
-                above_m, below_m = f32(ground_m[i] - places[k, 3]), f32(ground_m[i] - places[k, 2])
-                z = f32(up_m[i]) + greater(above_m, ZERO) + lesser(below_m, ZERO)
-                ring, plane = lattice.steps * log(ONE + out_m / radius_m), _plane(lattice, z)
-                r, p = int(ring), int(plane)
-                outer, upper = ring - f32(r), plane - f32(p)
-                q = p + 1 if upper > ZERO else p
-                if lattice.slot[p] < 0 or lattice.slot[q] < 0:
-                    return first, p if lattice.slot[p] < 0 else q
-                bearing = angle(abs(x), y) if x >= ZERO else -angle(-x, y)
-                towards = ((bearing - lattice.first_bearing) * HALF / PI + TWO) * f32(lattice.turn)
-                for each in range(p, q + 1):
-                    weight = upper if each > p else ONE - upper
-                    of_plane = lattice.slot[each] * table.shape[1] + r
-                    _add_turned(lattice, of_plane, outer, weight, towards, turned[i - first])
-                if out_m <= radius_m + flames_m and z - lattice.base_m <= tallest_m:
-                    any_marked = True
-                    _mark_engulfed(winds, radius_m, x, y, z - lattice.base_m, marks[i - first])
-        for row in range(rows if any_near else 0):
-            flux, at, brightest = sums[row][first:], winds.turned[row], winds.brightest_kw_m2[row]
-            for i in range(count if any_marked else 0):
-                if marks[i, row]:
-                    marks[i, row], engulfed[row, first + i] = ZERO, True
-                    flux[i] += greater(brightest - turned[i, at], ZERO)
+        count, any_near = _BATCH if first + _BATCH < xs.size else xs.size - first, False
+        for i in range(_BATCH):
+            k = np.uint64(first + i if i < count else first)
+            work[_EAST + i], work[_NORTH + i], work[_UP + i] = xs[k] - x0, ys[k] - y0, up_m[k]
+            work[_GROUND + i], work[_CLOSER + i] = ground_m[k], closer_m[k]
+        for at in range(0, sums.size, LANES):
+            put_lanes(sums, at, lanes_of(ZERO))
+        for copy in range(len(places)):
+            east_m, north_m = f32(places[copy, 0] - x0), f32(places[copy, 1] - y0)
+            _locate(lattice, east_m, north_m, f32(places[copy, 2]), f32(places[copy, 3]), work)
             for i in range(count):
-                flux[i] += turned[i, at]
+                if not work[_OUT + i] <= lattice.reach_m:
+                    continue
+                ring, plane, any_near = np.int32(work[_RING + i]), np.int32(work[_PLANE + i]), True
+                outer, upper = work[_RING + i] - f32(ring), work[_PLANE + i] - f32(plane)
+                for each in range(plane, plane + 1 + (upper > ZERO)):
+                    if slots[np.uint32(each)] < 0:
+                        return first, each
+                    of_plane = slots[np.uint32(each)] * rings + ring
+                    weight = upper if each > plane else ONE - upper
+                    _add_turned(lattice, of_plane, outer, weight, work[_TOWARDS + i], sums[i])
+                if work[_OUT + i] <= lattice.overhang_m:
+                    x, y, z = work[_X + i], work[_Y + i], work[_Z + i] - lattice.base_m
+                    _mark_engulfed(winds, lattice.radius_m, x, y, z, sums[i])
+        if any_near:
+            _add_by_row(scratch, columns, first, total)
     return xs.size, -1

@@ -93,7 +93,14 @@ class Receivers(NamedTuple):
         return cls(places[:, 0].copy(), places[:, 1].copy(), 0.0)
 
     def at(self, chosen: NDArray[np.int64]) -> Receivers:
-        return Receivers._make(e.take(chosen) if isinstance(e, np.ndarray) else e for e in self)
+        return Receivers._make([e.take(chosen) if isinstance(e, np.ndarray) else e for e in self])
+
+    def within(self, x: float, y: float, radius_m: float) -> NDArray[np.int64]:
+        """The numbers of those that lie in a circle."""
+        chosen = np.empty(self.x.size, np.int64)
+        count = _within(self.x, self.y, float(x), float(y), float(radius_m), chosen)
+        chosen.resize(count, refcheck=False)
+        return chosen
 
 
 class FlameSize(NamedTuple):
@@ -275,12 +282,20 @@ class Hazard(ABC):
     def cutoffs(self) -> dict[Measure, float]:
         return self.harmless_below | {m: self.cutoff(m) for m in self.measures if m.levels}
 
-    def reaches_m(self, measure: Measure, levels: NDArray[np.float64]) -> Iterable[float]:
-        return [self.reach_m(measure, level) for level in levels.tolist()]
-
     def reach_of(self, levels: dict[Measure, float]) -> float:
         """The distance beyond which none of these levels is reached."""
         return max(self.reach_m(measure, level) for measure, level in levels.items())
+
+    def circle_of(self, levels: dict[Measure, float]) -> tuple[float, float, float]:
+        """A centre and radius that hold all who get any of these levels, as closely as is known.
+
+        It only saves work. `reach_m` also sizes maps and picks targets, and so shapes results.
+        """
+        return self.x, self.y, self.reach_of(levels)
+
+    def reaches_m(self, measure: Measure, levels: NDArray[np.float64]) -> Iterable[float]:
+        """The reach from (x, y) to each of some levels, which may be as close as a `circle_of`."""
+        return [self.reach_m(measure, level) for level in levels.tolist()]
 
     def rays(self) -> tuple[NDArray, NDArray]:
         """Starts and unit directions of lines in plan, one of which carries its effect farthest."""
@@ -308,13 +323,6 @@ class Hazard(ABC):
                 pair = [min(reached[-1] + 1, len(steps_m) - 1), reached[-1]]
                 distances_m[index] = np.interp(level, log_highest[pair], steps_m[pair])
         return distances_m
-
-    def within(self, at: Receivers, reach_m: float) -> NDArray[np.int64]:
-        """The numbers of the receivers that lie this near to it."""
-        chosen = np.empty(at.x.size, np.int64)
-        count = _within(at.x, at.y, float(self.x), float(self.y), float(reach_m), chosen)
-        chosen.resize(count, refcheck=False)
-        return chosen
 
 
 def cutoff_of(measure: Measure, conditions: Conditions) -> float:

@@ -72,6 +72,7 @@ class _JetFlames:
         rise_m = np.abs(self.tips_m - self.starts_m)[:, 2] + 2 * widest_m
         radius_m, power = lean_m / 2 + widest_m, np.ascontiguousarray(self.power_kw_m2)
         self.envelopes = Envelopes(middle_m, radius_m, rise_m, power, 0 * rise_m, power)
+        self.nearest_middle_m = float(middle_m.min())
         self.top_m = float((self.tips_m[:, 2] + widest_m).max())
 
 
@@ -128,6 +129,14 @@ class JetFire(SustainedFire):
 
     def reach_m(self, measure: Measure, level: float) -> float:
         return self.conditions.shared(_reach_m, self._flames, level)
+
+    def circle_of(self, levels: dict[Measure, float]) -> tuple[float, float, float]:
+        """A level flame's lies about its middle."""
+        if self.bearing_deg is None:
+            return super().circle_of(levels)
+        ahead_m, bearing = self._flames.nearest_middle_m, math.radians(self.bearing_deg)
+        east_m, north_m = ahead_m * math.sin(bearing), ahead_m * math.cos(bearing)
+        return self.x + east_m, self.y + north_m, self.reach_of(levels) - ahead_m
 
     def rays(self) -> tuple[NDArray, NDArray]:
         if self.bearing_deg is None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+import math
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import ClassVar, Self
 
@@ -10,9 +11,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gisrisk.hazards.conditions import Conditions
+from gisrisk.hazards.conditions import Conditions, empty_store
 from gisrisk.hazards.drift import CloudOrigin
-from gisrisk.hazards.flux_table import Copies, FluxTable
+from gisrisk.hazards.flux_table import Copies, FluxTable, settled
 from gisrisk.hazards.hazard import (
     FLUX,
     IN_FLAME,
@@ -45,8 +46,13 @@ from gisrisk.site.settings import Escalation
 _RAYS = 32
 # A table costs about as much as this many exact fluxes, for each wind speed.
 _TABLE_PAYS_FROM = 4000
-_TABLES_KEPT, _MAP_STEPS_WITHIN, _FAINTEST_TABLED = 150, 28, 0.5
-_WINDS_TRIED = 0, -1
+_TABLES_KEPT, _MAP_STEPS_WITHIN, _FAINTEST_TABLED = 400, 28, 0.5
+_WINDS_TRIED = [0, -1]
+# Round pools that are this near in size share an envelope.
+_SIZES_A_DOUBLING = 24
+# An envelope has the highest flux found at each of these distances, in radii, times a margin.
+_ENVELOPE_RADII, _ENVELOPE_MARGIN = np.append(0, np.geomspace(1.05, 100, 95)), 1.15
+_ASIDE_OF_DOWNWIND = np.radians([0, 30, 60, 90])
 _IF_TOO_WIDE = {
     "shokri-beyler": "; its emissive power collapses there, so the flux is too low: use two-zone",
     "mudan": "; there it is all smoke, and too dim close by: use two-zone",
@@ -90,6 +96,16 @@ class _PoolFlames:
         unattenuated = settings.transmissivity == "wayne" and not model.attenuated
         self.transmissivity = Transmissivity(1.0) if unattenuated else conditions.transmissivity
         self._reaches_m: dict[tuple[float, float], float] = {}
+
+    @lazy
+    def northward(self) -> Flames:
+        """One flame of each shape, in a wind from the south."""
+        shapes = Flames(*(column[self.one_of_each_shape] for column in self.packed))
+        lean_m, drag_m = np.hypot(*shapes.axes_m.T[:2]), np.hypot(*shapes.drag_m.T)
+        return shapes._replace(
+            axes_m=np.column_stack([0 * lean_m, lean_m, shapes.axes_m[:, 2]]),
+            drag_m=np.column_stack([0 * drag_m, drag_m]),
+        )
 
     def reach_m(self, radius_m: float, flux_kw_m2: float) -> float:
         """The reach of a pool that fits in this radius, kept since every tile asks for it."""
@@ -173,6 +189,16 @@ class PoolFire(SustainedFire):
         undragged = radiate(self.base, flames._replace(drag_m=0 * flames.drag_m), air, x, y, z)
         return Radiation(*map(np.maximum, undragged, dragged))
 
+    @lazy
+    def envelope(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Rising distances from (x, y), and the most flux from each of them on, at any height."""
+        flames, radius_m = self._flames, self.base.radius_m
+        if not self.base.polygon:
+            radius_m = 2 ** (round(_SIZES_A_DOUBLING * math.log2(radius_m)) / _SIZES_A_DOUBLING)
+            flames = self.conditions.shared(_PoolFlames, self.fuel, 2 * radius_m)
+        most_kw_m2 = self.conditions.shared(_envelope_kw_m2, flames, radius_m)
+        return self.base.radius_m * _ENVELOPE_RADII, most_kw_m2
+
     def flux_table(self, faintest_kw_m2: float, steps_within: int, height_m: float) -> FluxTable:
         """A round pool's flux, moved to the origin, as far as it gives this much.
 
@@ -180,8 +206,8 @@ class PoolFire(SustainedFire):
         """
         flames, base = self._flames, replace(self.base, x=0.0, y=0.0)
         radiate = type(self)(self.conditions, base, self.fuel)._of_flames
-        sizes = flames.reach_m(base.radius_m, faintest_kw_m2), height_m, steps_within
-        return FluxTable(radiate, flames.packed, flames.shape, base, *sizes)
+        sizes = self.reach_m(FLUX, faintest_kw_m2), height_m, steps_within
+        return FluxTable(radiate, flames.packed, flames.northward, flames.shape, base, *sizes)
 
     def effects(self, at: Receivers) -> Effects:
         """A map's many cells near the ground read a round two-zone flame from a table."""
@@ -191,14 +217,13 @@ class PoolFire(SustainedFire):
         if not (pays and is_low and self.clear_length_m and not self.base.polygon):
             return super().effects(at)
         table = _map_table(self)
-        if not (table.fits_winds and self.within(at, table.reach_m).size == at.x.size):
+        if not (table.fits_winds and at.within(self.x, self.y, table.reach_m).size == at.x.size):
             return super().effects(at)
-        total, none = Radiation.zeros(rows, at.x.size), np.zeros(at.x.size)
+        total, none = np.zeros((rows, at.x.size), np.float32), np.zeros(at.x.size)
         places = np.array([[self.x, self.y, *self.ground_m]])
-        table.add_to(
-            total, Copies(places, at.x, at.y, none + at.height_m, none + at.ground_m, none)
-        )
-        return {FLUX: total.flux_kw_m2, IN_FLAME: total.engulfed}
+        heights_m = none + at.height_m, none + at.ground_m
+        table.add_to(total, Copies(places, at.x, at.y, *heights_m, none))
+        return dict(zip((FLUX, IN_FLAME), settled(total, self.brightest_kw_m2), strict=True))
 
     def up_reference_shells(self, at: Receivers, heights_m: NDArray) -> Radiation:
         """On a map, a round two-zone flame of each shape is tried in only a few of its winds: the
@@ -215,7 +240,7 @@ class PoolFire(SustainedFire):
         found = []
         for shape, row in enumerate(shapes.tolist()):
             in_winds = places * np.conj(winds[flames.shape == shape, None])
-            order = np.argsort(-in_winds.real, axis=0)[np.clip(_WINDS_TRIED, -1, len(in_winds) - 1)]
+            order = np.argsort(-in_winds.real, axis=0)[_WINDS_TRIED]
             tried = (np.take_along_axis(in_winds, order, 0) * winds[row])[:, None]
             points = np.broadcast_arrays(self.x + tried.imag, self.y + tried.real, heights_m)
             own = self._of_flames(flames.packed.row(row), *(each.ravel() for each in points))
@@ -226,6 +251,18 @@ class PoolFire(SustainedFire):
 
     def reach_m(self, measure: Measure, level: float) -> float:
         return self._flames.reach_m(self.base.radius_m, level)
+
+    def circle_of(self, levels: dict[Measure, float]) -> tuple[float, float, float]:
+        return self.x, self.y, self._close_reach_m(levels[FLUX])
+
+    def reaches_m(self, measure: Measure, levels: NDArray[np.float64]) -> Iterable[float]:
+        return map(self._close_reach_m, levels.tolist())
+
+    def _close_reach_m(self, flux_kw_m2: float) -> float:
+        out_m, most_kw_m2 = self.envelope
+        if most_kw_m2[-1] >= flux_kw_m2:
+            return self.reach_m(FLUX, flux_kw_m2)
+        return float(out_m[(most_kw_m2 < flux_kw_m2).argmax()])
 
     def rays(self) -> tuple[NDArray, NDArray]:
         """Rays leave a disc's edge downwind, and any other edge at right angles, all round."""
@@ -339,20 +376,32 @@ class RoofFire(PoolFire):
     is_tank_failure, on_ground = True, False
 
 
-def _no_tables(_: Conditions) -> dict[Hashable, FluxTable]:
-    return {}
+def _envelope_kw_m2(_: Conditions, flames: _PoolFlames, radius_m: float) -> NDArray[np.float64]:
+    """The most that flames give from each of `_ENVELOPE_RADII` on, if a disc holds their base."""
+    shapes, out_m = flames.northward, radius_m * _ENVELOPE_RADII
+    rises_m = shapes.axes_m[:, 2]
+    # From above, a flame shows its top as well.
+    heights_m = 0.1 * rises_m.min(), 0.5 * rises_m.min(), *rises_m, rises_m.max() + out_m / 4
+    plan = (np.outer(each(_ASIDE_OF_DOWNWIND), out_m) for each in (np.sin, np.cos))
+    points = np.broadcast_arrays(*plan, np.array(np.broadcast_arrays(*heights_m))[:, None])
+    disc = Footprint(0.0, 0.0, 0.0, radius_m)
+    found = radiate(disc, shapes, flames.transmissivity, *(each.ravel() for each in points))
+    most_kw_m2 = found.flux_kw_m2.reshape(-1, out_m.size).max(axis=0).astype(float)
+    overhang_m = radius_m + (shapes.axes_m[:, 1] + shapes.drag_m[:, 1]).max()
+    most_kw_m2[out_m <= 1.04 * overhang_m] = np.inf
+    return _ENVELOPE_MARGIN * np.maximum.accumulate(most_kw_m2[::-1])[::-1]
 
 
 def _map_table(fire: PoolFire) -> FluxTable:
     """Kept for the next tiles and for like fires, but not for all of a port."""
-    tables = fire.conditions.shared(_no_tables)
+    tables = fire.conditions.shared(empty_store, "map tables")
     key = fire.shape_key, fire.base.radius_m, fire.on_ground
-    if (table := tables.get(key)) is None:
-        if len(tables) >= _TABLES_KEPT:
-            tables.clear()
+    if (table := tables.pop(key, None)) is None:
+        for longest_unused in list(tables)[:-_TABLES_KEPT]:
+            tables.pop(longest_unused, None)
         faintest_kw_m2, model = _FAINTEST_TABLED * fire.cutoff(FLUX), fire.conditions.model
         table = fire.flux_table(faintest_kw_m2, _MAP_STEPS_WITHIN, model.receiver_height_m)
-        tables[key] = table
+    tables[key] = table
     return table
 
 

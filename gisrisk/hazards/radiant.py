@@ -116,7 +116,7 @@ class SustainedFire(RadiantHazard):
         self, at: Receivers, settings: Escalation, hottest_kw_m2: NDArray[np.float32]
     ) -> EscalationVector | None:
         lowest_kw_m2 = max(settings.flux_threshold_kw_m2(False), self.cutoff(FLUX))
-        near = self.within(at, self.reach_m(FLUX, lowest_kw_m2))
+        near = at.within(*self.circle_of({FLUX: lowest_kw_m2}))
         near = near[hottest_kw_m2[near] < _SAME_POWER * self.most_on_shell_kw_m2(settings)]
         if not near.size:
             return None

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
-from gisrisk.hazards.flux_table import Copies, FluxTable
+from gisrisk.hazards.flux_table import IN_FLAME_KW_M2, Copies, FluxTable, settled
 from gisrisk.hazards.hazard import FLUX, IN_FLAME, Measure, Receivers
 from gisrisk.hazards.pool import BundFire, PoolFire
 from gisrisk.hazards.runoff import LONGEST_RUN_M, MANNING_N, gaps_m
 from gisrisk.hazards.stream_bed import NOISE_M
 from gisrisk.hazards.wetted_ground import WettedGround
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float64s
+from gisrisk.physics.jit import Float64s, lazy
 from gisrisk.physics.radiation import STANDING_HEIGHT_M, Radiation
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.fuels import Fuel
@@ -71,7 +71,7 @@ class RunningFire(PoolFire):
         self.mean_kw_m2, self.brightest_kw_m2 = self.mean_kw_m2[rows], self.brightest_kw_m2[rows]
         # No sum of fluxes is above the power of the brightest flame.
         powers = [fire.brightest_kw_m2[fire.row_of_weather[self._winds]] for fire, _ in parts]
-        self._most_kw_m2 = np.max(powers, axis=0)[:, None]
+        self._most_kw_m2 = np.max(powers, axis=0)
         levels_m = np.vstack([part.places[:, 2:] for part in parts])
         self.ground_m = float(levels_m.min()), float(levels_m.max())
         self._reaches_m: dict[float, float] = {}
@@ -92,30 +92,26 @@ class RunningFire(PoolFire):
         x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
         ground_m = self._terrain.level_m(x, y)
         height_m = z - self.above_ground_m(ground_m)
-        total = Radiation.zeros(self._winds.size, x.size)
+        total = np.zeros((self._winds.size, x.size), np.float32)
         faintest_kw_m2 = _FAINTEST * self.cutoff(FLUX)
         closer_m = self._wetted.closer_m(x, y)
         for fire, places in self._parts:
             rows = fire.row_of_weather[self._winds]
             if fire.base.polygon:
                 at = Receivers(x, y, height_m, ground_m)
-                near = fire.within(at, fire.reach_m(FLUX, faintest_kw_m2))
+                near = at.within(fire.x, fire.y, fire.reach_m(FLUX, faintest_kw_m2))
                 effects = fire.effects(at.at(near))
-                total.flux_kw_m2[:, near] += effects[FLUX][rows]
-                total.engulfed[:, near] |= effects[IN_FLAME][rows]
+                total[:, near] += np.where(effects[IN_FLAME], IN_FLAME_KW_M2, effects[FLUX])[rows]
             else:
                 table = self.conditions.shared(_table, fire, faintest_kw_m2)
                 table.add_to(total, Copies(places, x, y, height_m, ground_m, closer_m), rows)
-        np.minimum(total.flux_kw_m2, self._most_kw_m2, out=total.flux_kw_m2)
         near = np.flatnonzero(
             (height_m <= STANDING_HEIGHT_M)
             & ((x - self.x) ** 2 + (y - self.y) ** 2 <= self.base.radius_m**2)
         )
-        near = near[gaps_m(self._wetted.edges, x[near], y[near]) <= 0]
-        flux_kw_m2 = total.flux_kw_m2
-        flux_kw_m2[:, near] = np.maximum(flux_kw_m2[:, near], self.brightest_kw_m2[:, None])
-        total.engulfed[:, near] = True
-        return total
+        if near.size:
+            total[:, near[gaps_m(self._wetted.edges, x[near], y[near]) <= 0]] = IN_FLAME_KW_M2
+        return settled(total, self._most_kw_m2)
 
     def reach_m(self, measure: Measure, level: float) -> float:
         """Beyond it each flame gives less than its share of the level, by area."""
@@ -126,10 +122,25 @@ class RunningFire(PoolFire):
                 # Shares are rounded down, so that the flames of all spills have few levels.
                 share = 2 ** (math.floor(4 * math.log2(fire.burning_area_m2 / whole_m2)) / 4)
                 own_m = fire.reach_m(FLUX, max(share * level, _FAINTEST * self.cutoff(FLUX)))
-                apart = places[:, :2] + (fire.x - self.x, fire.y - self.y)
-                reaches_m.append(own_m + self._wetted.most_closer_m + np.hypot(*apart.T).max())
+                reaches_m.append(own_m + self._nearer_m(fire, places).max())
             self._reaches_m[level] = float(max(reaches_m))
         return self._reaches_m[level]
+
+    @lazy
+    def envelope(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The sum of its flames' envelopes, were they all on the receiver's side of it."""
+        beyond_m = self._largest.envelope[0][1:] - self._largest.base.radius_m
+        out_m, most_kw_m2 = self.base.radius_m + beyond_m, np.zeros(beyond_m.size)
+        for fire, places in self._parts:
+            own_m, own_kw_m2 = fire.envelope
+            left_m = np.maximum(out_m - self._nearer_m(fire, places)[:, None], 0)
+            most_kw_m2 += own_kw_m2[np.searchsorted(own_m, left_m, "right") - 1].sum(axis=0)
+        return out_m, most_kw_m2
+
+    def _nearer_m(self, fire: PoolFire, places: Float64s) -> Float64s:
+        """How much nearer than (x, y) each copy of a fire can be taken to lie to a receiver."""
+        apart = places[:, :2] + (fire.x - self.x, fire.y - self.y)
+        return np.hypot(*apart.T) + self._wetted.most_closer_m
 
     def distances_m(
         self, measure: Measure, levels: Sequence[float], height_m: float | None = None

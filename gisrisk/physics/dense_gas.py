@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +70,10 @@ class Slab(NamedTuple):
     depth_m: Floats
     concentration: Floats
     temperature_k: Floats
+
+
+_Box = tuple[float, ...]  # the fields of a `Slab`, in one class at one age
+_CONCENTRATION = Slab._fields.index("concentration")
 
 
 def track(source: Source, atmosphere: Atmosphere, down_to: float) -> Track:
@@ -138,40 +144,59 @@ def slab(source: Source, atmosphere: Atmosphere, down_to: float) -> Slab:
     al. (1971) and Chen and Rodi (1980) are recalled and unconfirmed. Joining them in one box is
     this program's choice.
     """
+    release = source.mass_kg, source.duration_s, source.radius_m
+    by_class = np.broadcast_arrays(*release, atmosphere.wind_m_s, *_wind_profile(atmosphere))
+    marches = [_march(source, atmosphere, *each) for each in np.transpose(by_class).tolist()]
+    ages: list[tuple[_Box, ...]] = []
+    for boxes in islice(zip(*marches, strict=True), _MOST_STEPS):
+        ages.append(boxes)
+        if len(ages) > 1 and max(box[_CONCENTRATION] for box in boxes) < down_to:
+            break
+    return Slab(*np.moveaxis(np.array(ages), 2, 0))
+
+
+def _march(
+    source: Source,
+    atmosphere: Atmosphere,
+    mass_kg: float,
+    duration_s: float,
+    radius_m: float,
+    wind_m_s: float,
+    friction: float,
+    exponent: float,
+    per_obukhov_m: float,
+) -> Iterator[_Box]:
+    """The `slab` of one class, age by age. On so few numbers NumPy is much slower."""
     air, substance = atmosphere.air, source.substance
-    air_k, mass_kg, duration_s = air.temperature_k, source.mass_kg, source.duration_s
-    friction, exponent, per_obukhov_m = _wind_profile(atmosphere)
-    stable, unstable = 4.7 * np.maximum(per_obukhov_m, 0), 9 * np.maximum(-per_obukhov_m, 0)
+    air_k, air_kg_m3 = air.temperature_k, air.density_kg_m3
+    stable, unstable = 4.7 * max(per_obukhov_m, 0), 9 * max(-per_obukhov_m, 0)
     profile = 1 + exponent
     # The speed that carries the vapour is this, times the depth to the wind's exponent.
-    carrying = atmosphere.wind_m_s / (10 * gamma(1 + 1 / profile)) ** exponent / gamma(1 / profile)
+    carrying = wind_m_s / (10 * math.gamma(1 + 1 / profile)) ** exponent / math.gamma(1 / profile)
     stirring = _KARMAN * profile
     # Vapour counts as the air that takes up the same room.
     as_air = AIR_MOLAR_MASS_KG_MOL / substance.molar_mass_kg_mol
     capacity = substance.vapour_heat_capacity_j_kg_k
     dry_k, fog_k = _fog_warming_k(air)
     most_cooling_k = max(_DROPLET_COOLING_K, air_k - substance.boiling_k)
-    forced_m_s = friction**2 / atmosphere.wind_m_s
+    forced_m_s = friction**2 / wind_m_s
 
     # Air to each kilogram of vapour, travel, slump, and the width that a jet adds.
-    state = np.zeros((4, len(mass_kg)))
-    state[0] = source.air_kg_kg
-    cold = np.full_like(mass_kg, source.cold_j_kg)
-    depth = np.ones_like(mass_kg)
-    rows: list[tuple[Floats, ...]] = []
-    for step in range(_MOST_STEPS):
+    state = [float(source.air_kg_kg), 0.0, 0.0, 0.0]
+    cold, jet_m_s, depth = float(source.cold_j_kg), float(source.jet_m_s), 1.0
+    for step in count():
         mixed, travel, slump, widening = state
         air_capacity = mixed * AIR_HEAT_CAPACITY_J_KG_K
         heat_capacity = capacity + air_capacity
-        cooling = np.minimum(cold / heat_capacity, most_cooling_k)
-        cooling -= np.interp(cooling, dry_k, fog_k) * air_capacity / heat_capacity
+        if cooling := min(cold / heat_capacity, most_cooling_k):
+            cooling -= float(np.interp(cooling, dry_k, fog_k)) * air_capacity / heat_capacity
         kelvin = air_k - cooling
         room = (as_air + mixed) * kelvin / air_k
-        gravity = GRAVITY_M_S2 * np.maximum((1 + mixed) / room - 1, 0)
-        jet = source.jet_m_s / (1 + mixed)
-        half_width = source.radius_m + slump + widening
-        ends = 2 * (source.radius_m + slump)
-        side_m2 = mass_kg * room / (2 * air.density_kg_m3 * half_width)
+        gravity = GRAVITY_M_S2 * max((1 + mixed) / room - 1, 0)
+        jet = jet_m_s / (1 + mixed)
+        half_width = radius_m + slump + widening
+        ends = 2 * (radius_m + slump)
+        side_m2 = mass_kg * room / (2 * air_kg_m3 * half_width)
         # Depth and speed depend on each other. Newton's method starts from the last step's depth.
         for _ in range(1 if step else 6):
             blown = carrying * depth**exponent * duration_s
@@ -180,44 +205,42 @@ def slab(source: Source, atmosphere: Atmosphere, down_to: float) -> Slab:
         length = side_m2 / depth
         speed = carrying * depth**exponent + jet
         head = gravity * depth
-        drag = (_KARMAN / np.log1p(depth / atmosphere.roughness_m)) ** 2
-        front = np.sqrt(head / (_FRONT**-2 + drag * half_width / depth))
+        drag = (_KARMAN / math.log1p(depth / atmosphere.roughness_m)) ** 2
+        front = math.sqrt(head / (_FRONT**-2 + drag * half_width / depth))
         shear = friction + _JET * jet / stirring
-        convection = GRAVITY_M_S2 * cooling / kelvin * depth / (shear * speed)
-        eddies = shear * np.sqrt(1 + 0.25 * convection ** (2 / 3))
+        convection = GRAVITY_M_S2 * max(cooling, 0) / kelvin * depth / (shear * speed)
+        eddies = shear * math.sqrt(1 + 0.25 * convection ** (2 / 3))
         richardson = head / eddies**2
         # The air's own layering tells once the cloud is deep, slow and no longer dense.
         felt_m = depth * (friction / shear) ** 2
         damping = 0.88 + 0.099 * richardson**1.04 + stable * felt_m
-        inflow = stirring * eddies * np.sqrt(1 + unstable * felt_m / (1 + richardson)) / damping
-        if source.jet_m_s and source.height_m:
+        inflow = stirring * eddies * math.sqrt(1 + unstable * felt_m / (1 + richardson)) / damping
+        if jet_m_s and source.height_m:
             # A jet's fringe is twice as deep as its box, and so meets the ground at this depth.
-            aloft = np.minimum(2 * np.maximum(1 - depth / source.height_m, 0), 1)
-            inflow += _JET * jet * aloft
+            inflow += _JET * jet * min(2 * max(1 - depth / source.height_m, 0), 1)
         floor_m2 = 2 * half_width * length
         sides = _EDGE * front * (2 * half_width + ends) + _JET * jet * length
-        drawn = (inflow * floor_m2 + 2 * depth * sides) * air.density_kg_m3 / mass_kg
-        rates = np.array((drawn, speed, front, _JET * jet))
+        drawn = (inflow * floor_m2 + 2 * depth * sides) * air_kg_m3 / mass_kg
+        rates = drawn, speed, front, _JET * jet
 
         if step == 0:
             # The clock starts slowly enough for the quickest change, and then runs ever faster.
-            pace_s = 0.5 / (drawn / room + (front + _JET * jet) / half_width)
-            first_pace_s, before = pace_s, rates * pace_s * (1 - _STEP)
+            first_pace_s = pace_s = 0.5 / (drawn / room + (front + _JET * jet) / half_width)
+            before = [each * pace_s * (1 - _STEP) for each in rates]
         concentration = as_air / (as_air + mixed)
-        age = pace_s - first_pace_s
-        rows.append((age, travel, slump, half_width, length, depth, concentration, kelvin))
-        if step and concentration.max() < down_to:
-            break
+        yield pace_s - first_pace_s, travel, slump, half_width, length, depth, concentration, kelvin
         # Adams and Bashforth's second-order step, in the logarithm of time.
-        now = rates * pace_s
-        state = state + _STEP * np.maximum(1.5 * now - 0.5 * before, 0)
-        if source.cold_j_kg:
+        now = [each * pace_s for each in rates]
+        state = [
+            value + _STEP * max(1.5 * new - 0.5 * old, 0)
+            for value, new, old in zip(state, now, before, strict=True)
+        ]
+        if cold:
             # The greater of forced convection and McAdams's free convection, in W/m2 K.
-            forced = forced_m_s * heat_capacity * air.density_kg_m3 / room
-            ground_w_kg = np.maximum(forced, 1.52 * np.cbrt(cooling)) * cooling * floor_m2 / mass_kg
-            cold = cold * np.exp(-ground_w_kg * pace_s * math.expm1(_STEP) / (cold + 1e-9))
+            forced = forced_m_s * heat_capacity * air_kg_m3 / room
+            ground_w_kg = max(forced, 1.52 * math.cbrt(cooling)) * cooling * floor_m2 / mass_kg
+            cold *= math.exp(-ground_w_kg * pace_s * math.expm1(_STEP) / (cold + 1e-9))
         before, pace_s = now, pace_s * math.exp(_STEP)
-    return Slab(*np.array(rows).swapaxes(0, 1))
 
 
 def buoyancy_m4_s2(source: Source, air: Air) -> Floats:

@@ -76,6 +76,19 @@ def lanes_of(_context: Any, value: Any) -> Any:
     return _LANES(types.float32), build
 
 
+def _zipping(start: int) -> Any:
+    order = [start + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+
+    def build(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.shuffle_vector(*arguments, ir.VectorType(ir.IntType(32), LANES)(order))
+
+    return intrinsic(lambda _context, _a, _b: (_LANES(_LANES, _LANES), build))
+
+
+# The first halves of two, lane by lane in turns; and their second halves.
+zip_first, zip_second = _zipping(0), _zipping(LANES // 2)
+
+
 def _define(operation: Any, instruction: str) -> None:
     @extending.type_callable(operation)
     def typing(_context: Any) -> Any:

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
 from gisrisk.physics.jit import Bools, Float32s, kernel
+from gisrisk.physics.simd import ONE, f32, lesser
 
 # Purple Book: from here up, clothes and buildings catch fire.
 CERTAIN_DEATH_KW_M2 = 35.0
-_TABLE_STEPS = 8192
+_TABLE_STEPS, _BATCH = 8192, 64
+_STEPS_A_KW_M2 = f32(_TABLE_STEPS / CERTAIN_DEATH_KW_M2)
 _NINETY_PERCENT_SIGMAS = 1.2815515655446004
 # Landucci's own times, which set the slopes of the probit's tails.
 USUAL_ALERT_MIN = 5.0
@@ -74,22 +76,30 @@ def flux_at_lethality_kw_m2(probit: Probit, lethality: float, exposure_s: float)
 
 
 @lru_cache(maxsize=256)
-def _table(probit: Probit, exposure_s: float) -> Float32s:
+def _table(probit: Probit, exposure_s: float) -> tuple[Float32s, f32]:
+    """Lethality in even steps of flux, and the last step at which it is none."""
     fluxes = np.linspace(0, CERTAIN_DEATH_KW_M2, _TABLE_STEPS + 1)
     lethality = probit_lethality(probit, fluxes, exposure_s)
-    # Denormal numbers are slow, and mean nothing.
-    return np.where(lethality < 1e-25, 0, lethality).astype(np.float32)
+    lethality[is_none := lethality < 1e-12] = 0
+    return lethality.astype(f32), f32(min(is_none.sum(), _TABLE_STEPS) - 1)
 
 
 @kernel
-def _look_up(table: Float32s, flux: Float32s, engulfed: Bools, out: Float32s) -> None:
-    steps_per_kw = np.float32(_TABLE_STEPS / CERTAIN_DEATH_KW_M2)
-    for i in range(flux.size):
-        place = flux[i] * steps_per_kw
-        step = np.uint32(min(place, np.float32(_TABLE_STEPS - 1)))
-        low, high = table[step], table[step + np.uint32(1)]
-        certain = engulfed[i] | (flux[i] >= CERTAIN_DEATH_KW_M2)
-        out[i] = np.float32(1) if certain else low + (place - np.float32(step)) * (high - low)
+def _look_up(table: Float32s, none: f32, fluxes: Float32s, engulfed: Bools, out: Float32s) -> None:
+    for i in range(fluxes.size):
+        is_certain = engulfed[i] | (fluxes[i] >= f32(CERTAIN_DEATH_KW_M2))
+        out[i] = f32(_TABLE_STEPS) if is_certain else fluxes[i] * _STEPS_A_KW_M2
+    for begin in range(0, out.size, _BATCH):
+        places, on_slope = out[begin : begin + _BATCH], np.int32(0)
+        for i in range(places.size):
+            on_slope = np.int32(on_slope + ((places[i] > none) & (places[i] < f32(_TABLE_STEPS))))
+        for i in range(0 if on_slope else places.size):
+            places[i] = places[i] > none
+        for i in range(places.size if on_slope else 0):
+            step = np.uint32(np.int32(lesser(places[i], f32(_TABLE_STEPS - 1))))
+            low, high = table[step], table[step + np.uint32(1)]
+            between = low + (places[i] - f32(np.int32(step))) * (high - low)
+            places[i] = ONE if places[i] >= f32(_TABLE_STEPS) else between
 
 
 def lethality(probit: Probit, flux_kw_m2: Float32s, engulfed: Bools, exposure_s: float) -> Float32s:
@@ -98,7 +108,7 @@ def lethality(probit: Probit, flux_kw_m2: Float32s, engulfed: Bools, exposure_s:
     Below that it is `probit_lethality`, read from a fine table.
     """
     out = np.empty(flux_kw_m2.shape, np.float32)
-    _look_up(_table(probit, exposure_s), flux_kw_m2.ravel(), engulfed.ravel(), out.ravel())
+    _look_up(*_table(probit, exposure_s), flux_kw_m2.ravel(), engulfed.ravel(), out.ravel())
     return out
 
 

@@ -14,12 +14,19 @@ from scipy.sparse import csr_array
 from gisrisk.hazards.hazard import Effects, Hazard, Measure, Receivers, cutoff_of
 from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel, lazy, quick_kernel
 from gisrisk.risk.endpoints import DEATH, Endpoint
-from gisrisk.risk.knock_on import NO_HARM, FollowingFires, KnockOn, PrimaryHarm, SecondaryHarm
+from gisrisk.risk.knock_on import (
+    NO_HARM,
+    NOWHERE,
+    FollowingFires,
+    KnockOn,
+    PrimaryHarm,
+    SecondaryHarm,
+)
 from gisrisk.risk.model import RiskModel
 from gisrisk.risk.primary_events import PrimaryEvent
 
-_NOWHERE, _NOTHING = np.empty(0, np.int64), np.empty(0)
-_UNHARMED = PrimaryHarm(_NOWHERE, NO_HARM[None], _NOTHING, _NOWHERE)
+_NOTHING = np.empty(0)
+_UNHARMED = PrimaryHarm(NOWHERE, NO_HARM[None], _NOTHING, NOWHERE)
 _MOST_EFFECTS_KEPT = 4_000_000  # in one row at one point
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
@@ -30,12 +37,11 @@ Split = Callable[[PrimaryEvent], Iterable[tuple[Key, float]]]
 
 @dataclass(eq=False)
 class EffectAtPoints:
-    """A hazard's effects at the points within `reach_m` of it. `points` says which those are."""
+    """A hazard's effects at those of the `receivers` whose numbers are in `points`."""
 
     hazard: Hazard
     points: NDArray[np.int64]
-    receivers: Receivers  # all of them
-    reach_m: float = 0.0
+    receivers: Receivers
 
     @lazy
     def at(self) -> Receivers:
@@ -117,7 +123,7 @@ class EffectZones:
             np.concatenate([*(each.tanks for each in cascades), spills.fires], dtype=np.int32)
             for cascades, spills in zip(risk_model.cascades, risk_model.spills, strict=True)
         ]
-        columns = np.concatenate([_NOWHERE, *led_to], dtype=np.int32)
+        columns = np.concatenate([NOWHERE, *led_to], dtype=np.int32)
         first = np.cumsum([0, *map(len, led_to)], dtype=np.int32)
         shape = len(led_to), max(risk_model.secondary_hazards, default=0) + 1
         links = csr_array((np.ones(columns.size, bool), columns, first), shape).tocsc()
@@ -147,7 +153,9 @@ class EffectZones:
         for endpoint in (each for each in self.endpoints if each.counts(hazard)):
             for measure, level in endpoint.levels(hazard).items():
                 levels[measure] = min(level, levels.get(measure, np.inf))
-        return hazard.x, hazard.y, hazard.reach_of(levels)
+        if to_cutoff:
+            return hazard.x, hazard.y, hazard.reach_of(levels)
+        return hazard.circle_of(levels)
 
 
 class Points:
@@ -180,17 +188,22 @@ class Points:
     def touched_by(self, circles: Circles) -> NDArray[np.int64]:
         return np.flatnonzero(self.gaps_m(circles) <= circles[:, 2])
 
-    def effect_of(self, hazard: Hazard, reach_m: float) -> EffectAtPoints:
-        return EffectAtPoints(
-            hazard, hazard.within(self.receivers, reach_m), self.receivers, reach_m
-        )
+    def effect_of(self, hazard: Hazard, circle: NDArray[np.float64]) -> EffectAtPoints:
+        return EffectAtPoints(hazard, self.receivers.within(*circle.tolist()), self.receivers)
 
     def secondaries(self) -> Iterator[tuple[int, EffectAtPoints]]:
         """Each secondary event that can do harm here, with its number."""
         circles = self.effect_zones.secondary_harmful
         for row in self.touched_by(circles):
             tank = int(self.effect_zones.secondary_tanks[row])
-            yield tank, self.effect_of(self.risk_model.secondary_hazards[tank], circles[row, 2])
+            yield tank, self.effect_of(self.risk_model.secondary_hazards[tank], circles[row])
+
+    def hazards_near(self) -> list[Hazard]:
+        """Those that are not cut off before they come here."""
+        zones, model = self.effect_zones, self.risk_model
+        near = [model.primary_events[number].hazard for number in self.touched_by(zones.primary)]
+        tanks = zones.secondary_tanks[self.touched_by(zones.secondary)].tolist()
+        return list(dict.fromkeys([*near, *(model.secondary_hazards[tank] for tank in tanks)]))
 
     def harmful_primaries(
         self, secondaries: Sequence[int], circles: Circles | None = None
@@ -258,9 +271,9 @@ class Points:
             primary, cascades = risk_model.primary_events[index], risk_model.cascades[index]
             hazard, harms = primary.hazard, []
             effect = known.get(hazard) or (
-                self.effect_of(hazard, zones.primary_harmful[index, 2])
+                self.effect_of(hazard, zones.primary_harmful[index])
                 if index in near
-                else EffectAtPoints(hazard, _NOWHERE, self.receivers)
+                else EffectAtPoints(hazard, NOWHERE, self.receivers)
             )
             for endpoint, knock_on in zip(endpoints, knock_ons, strict=True):
                 own = _UNHARMED

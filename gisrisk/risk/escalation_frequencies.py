@@ -230,7 +230,9 @@ def centralities(risk_model: RiskModel, escalations: EscalationFrequencies) -> p
 
 def graph_centralities(graph: csr_array) -> tuple[NDArray, NDArray]:
     """Each node's mean of one over its distances, and its share of the others' shortest paths."""
-    size = graph.shape[0]
+    size, graph = graph.shape[0], graph.copy()
+    _clear_detours(graph.indptr, graph.indices, graph.data.copy(), np.empty(size), graph.data)
+    graph.eliminate_zeros()
     closeness, betweenness = np.zeros((2, size))
     starts = np.flatnonzero(np.diff(graph.indptr))
     for batch in np.array_split(starts, starts.size // _STARTS_A_BATCH + 1) if starts.size else []:
@@ -241,6 +243,26 @@ def graph_centralities(graph: csr_array) -> tuple[NDArray, NDArray]:
             links, counts = (graph.indptr, graph.indices, graph.data), np.zeros((2, size))
             _add_passages(*links, distances, order, betweenness, *counts)
     return closeness / max(size - 1, 1), betweenness / max((size - 1) * (size - 2), 1)
+
+
+@kernel
+def _clear_detours(
+    first: NDArray[np.int32],
+    targets: NDArray[np.int32],
+    lengths: Float64s,
+    in_two: Float64s,
+    kept: Float64s,
+) -> None:
+    """Zero in `kept` each link that two others beat. Most are, and no shortest path has one."""
+    for node in range(first.size - 1):
+        for link in range(first[node], first[node + 1]):
+            in_two[targets[link]] = lengths[link]
+        for link in range(first[node], first[node + 1]):
+            for onward in range(first[targets[link]], first[targets[link] + 1]):
+                target, length = targets[onward], lengths[link] + lengths[onward]
+                in_two[target] = length if length < in_two[target] else in_two[target]
+        for link in range(first[node], first[node + 1]):
+            kept[link] *= in_two[targets[link]] == lengths[link]
 
 
 @kernel

@@ -19,6 +19,7 @@ from gisrisk.risk.endpoints import DEATH, Endpoint
 from gisrisk.risk.primary_events import PrimaryEvent
 
 LEADING_SOURCES = 3
+_SURE = 1 - 1e-6
 
 Fields = dict[Hashable, NDArray]
 
@@ -59,13 +60,9 @@ def fields_at(
     is_map: bool = False,
 ) -> Fields:
     """The fields of `risk_at`, the highest of each measure, and the `escalation` raster's."""
-    points, risk_model = Points(effect_zones, x, y, height_m, is_map), effect_zones.risk_model
-    fields, worst = _endpoint_fields(points)
-    tanks = effect_zones.secondary_tanks[points.touched_by(effect_zones.secondary)]
-    near = [risk_model.primary_events[n].hazard for n in points.touched_by(effect_zones.primary)]
-    hazards = list(dict.fromkeys([*near, *(risk_model.secondary_hazards[tank] for tank in tanks)]))
-    fields |= {measure.name: worst.highest(measure) for measure in risk_model.measures}
-    return fields | {"escalation": worst.reference_tank_fails(hazards)}
+    fields, worst = _endpoint_fields(Points(effect_zones, x, y, height_m, is_map))
+    fields |= {measure.name: worst.highest(measure) for measure in effect_zones.risk_model.measures}
+    return fields | {"escalation": worst.reference_tank_fails()}
 
 
 def _endpoint_fields(points: Points) -> tuple[Fields, WorstCase]:
@@ -102,7 +99,7 @@ class WorstCase:
 
     def __init__(self, points: Points) -> None:
         self._points, self._settings = points, points.risk_model.study.settings.escalation
-        self._added_to_m: dict[Hazard, float] = {}
+        self._added: set[Hazard] = set()
         self._rated: set[tuple[Endpoint, Hazard]] = set()
         self.lethality, self._sustained_kw_m2 = np.zeros((2, points.size), np.float32)
         self._highest = {each: np.zeros_like(self.lethality) for each in points.risk_model.measures}
@@ -110,7 +107,7 @@ class WorstCase:
         self.severity = {endpoint: np.zeros_like(self.lethality) for endpoint in endpoints}
 
     def has(self, hazard: Hazard) -> bool:
-        return hazard in self._added_to_m
+        return hazard in self._added
 
     def add(
         self,
@@ -130,7 +127,7 @@ class WorstCase:
         if hazard.drifts and deaths is not None:
             _raise_to(self.lethality, reached, np.ceil(deaths))
         elif not self.has(hazard):
-            self._added_to_m[hazard] = effect.reach_m
+            self._added.add(hazard)
             _raise_to(self.lethality, reached, hazard.lethality(effect.worst))
             for measure in self._highest.keys() & effect.worst.keys():
                 _raise_to(self._highest[measure], reached, effect.worst[measure])
@@ -141,43 +138,49 @@ class WorstCase:
         """The highest of a measure. Below the cut-off only near hazards count, so it is zero."""
         highest, at = self._highest[measure], self._points.receivers
         levels, hazards, circles = self._points.effect_zones.reaches_m(measure)
-        near = self._points.touched_by(circles)
-        circles = np.ascontiguousarray(circles[near])
         # How many of the levels each hazard may give here, and the highest that each point has.
-        may_give = (circles[:, 2:] >= self._points.gaps_m(circles)[:, None]).sum(axis=1)
+        gaps_m = self._points.gaps_m(circles)
+        near = np.flatnonzero(gaps_m <= circles[:, 2])
+        circles = np.ascontiguousarray(circles[near])
+        may_give = (circles[:, 2:] >= gaps_m[near, None]).sum(axis=1)
         has = np.searchsorted(levels[1:], highest, "right")
         least, room = has.min(), np.empty(has.size, np.int64)
         for row in np.argsort(-may_give, kind="stable").tolist():
             if may_give[row] <= least:
                 break
             hazard = hazards[near[row]]
-            counted_m = self._added_to_m.get(hazard, 0.0)
-            chosen = room[: _could_raise(at.x, at.y, circles[row], counted_m, has, room)]
-            if chosen.size:
-                _raise_to(highest, chosen, hazard.effects(at.at(chosen))[measure].max(axis=0)[None])
+            # One that has been added is counted wherever it does harm.
+            below = hazard.harmless_below.get(measure, np.inf) if self.has(hazard) else np.inf
+            if least and levels[least] >= below:
+                continue
+            count = _could_raise(at.x, at.y, circles[row], highest, float(below), has, room)
+            if count:
+                chosen = room[:count]
+                found = hazard.effects(at.at(chosen))[measure]
+                _raise_to(highest, chosen, found.max(axis=0, keepdims=True))
                 least = _step_up(has, chosen, highest, levels)
         return np.where(highest >= levels[0], highest, 0)
 
-    def reference_tank_fails(self, hazards: list[Hazard]) -> NDArray[np.float64]:
+    def reference_tank_fails(self) -> NDArray[np.float64]:
         """The probability that it fails by the highest flux up its height, or by blast."""
-        settings, damaged = self._settings, np.zeros(self._points.size)
+        settings, model = self._settings, self._points.risk_model
+        fails = np.zeros(self._points.size)
+        if OVERPRESSURE in self._highest and model.conditions.hazards.vapour_cloud:
+            fails += blast_damage(self._highest[OVERPRESSURE], False, settings)
+        if not (rest := np.flatnonzero(fails < _SURE)).size:
+            return fails
+        at, damaged = self._points.receivers.at(rest), fails[rest]
         most_kw_m2 = np.float32(settings.tank_engulfing_kw_m2 or np.inf)
-        on_shell = np.minimum(self._sustained_kw_m2, most_kw_m2)
-        for hazard in hazards:
-            if vector := hazard.on_reference_tank(self._points.receivers, settings, on_shell):
+        on_shell = np.minimum(self._sustained_kw_m2[rest], most_kw_m2)
+        for hazard in self._points.hazards_near():
+            if vector := hazard.on_reference_tank(at, settings, on_shell):
                 near = vector.targets
                 on_shell[near] = np.maximum(on_shell[near], vector.flux_kw_m2[0])
                 damaged[near] = np.maximum(damaged[near], vector.direct_failure_probability[0])
-        if (
-            OVERPRESSURE in self._highest
-            and self._points.risk_model.conditions.hazards.vapour_cloud
-        ):
-            damaged = np.maximum(
-                damaged, blast_damage(self._highest[OVERPRESSURE], False, settings)
-            )
         tank = reference_fragility(settings), np.zeros(1, np.int64)
         heated = fails_in_heats(*tank, on_shell[:, None].astype(float), False)[:, 0]
-        return np.maximum(heated, damaged)
+        fails[rest] = np.maximum(heated, damaged)
+        return fails
 
 
 def summed_flux_fields(
@@ -187,13 +190,13 @@ def summed_flux_fields(
     points, risk_model = Points(effect_zones, x, y, None, is_map), effect_zones.risk_model
     tanks, circles = effect_zones.secondary_tanks.tolist(), effect_zones.secondary
     secondary = {
-        tanks[row]: points.effect_of(risk_model.secondary_hazards[tanks[row]], circles[row, 2])
+        tanks[row]: points.effect_of(risk_model.secondary_hazards[tanks[row]], circles[row])
         for row in points.touched_by(circles)
     }
     risk = np.zeros(x.size)
     for number in points.harmful_primaries(list(secondary), effect_zones.primary):
         primary = risk_model.primary_events[number]
-        own = points.effect_of(primary.hazard, effect_zones.primary[number, 2])
+        own = points.effect_of(primary.hazard, effect_zones.primary[number])
         outcomes, alike = risk_model.domino.outcomes(primary), defaultdict[tuple, float](float)
         for probability, case, ends in zip(*outcomes[:2], pairwise(outcomes.first), strict=True):
             failed = set(outcomes.members[slice(*ends)].tolist())
@@ -223,18 +226,18 @@ def _could_raise(
     x: NDArray[np.float64],
     y: NDArray[np.float64],
     circles: NDArray[np.float64],
-    counted_to_m: float,
+    highest: NDArray[np.float32],
+    below: float,
     has: NDArray[np.int64],
     chosen: NDArray[np.int64],
 ) -> int:
-    """List the points within a hazard's reach to the level that each `has`, where it is not
-    counted yet, and give their number."""
+    """List the points within a hazard's reach to the level that each `has`, whose `highest` is
+    `below` this, and give their number."""
     count, x0, y0 = np.uint64(0), circles[0], circles[1]
     for i in range(x.size):
         distance_m2 = (x[i] - x0) * (x[i] - x0) + (y[i] - y0) * (y[i] - y0)
         reach_m, chosen[count] = circles[np.uint64(has[i] + 2)], i
-        is_new = counted_to_m * counted_to_m <= distance_m2
-        count += np.uint64(is_new & (distance_m2 <= reach_m * reach_m))
+        count += np.uint64((highest[i] < below) & (distance_m2 <= reach_m * reach_m))
     return int(count)
 
 
@@ -258,13 +261,12 @@ def _step_up(
 
 @quick_kernel
 def _raise_to(
-    peak: NDArray[np.float32], index: NDArray[np.int64], rows: NDArray[np.float32]
+    peak: NDArray[np.float32], index: NDArray[np.int64], values: NDArray[np.float32]
 ) -> None:
-    for row in range(len(rows)):
-        values = rows[row]
-        for i in range(index.size):
-            point = np.uint64(index[i])
-            peak[point] = values[i] if values[i] > peak[point] else peak[point]
+    """`values` is (1, points)."""
+    for i in range(index.size):
+        point = np.uint64(index[i])
+        peak[point] = values[0, i] if values[0, i] > peak[point] else peak[point]
 
 
 @quick_kernel

@@ -36,7 +36,7 @@ _MOST_EXPANDED = 6
 _BATCH = 513
 # A primary event that harms fewer than this leaves everyone to the secondary fires.
 _UNFELT = 1e-7
-_NOWHERE, NO_HARM = np.empty(0, np.int64), np.empty(0, f32)
+NOWHERE, NO_HARM = np.empty(0, np.int64), np.empty(0, f32)
 
 
 class _RoofFires(NamedTuple):
@@ -119,7 +119,7 @@ class KnockOn:
         tanks, groups = len(risk_model.loads.targets.ids), risk_model.secondary_groups
         counts, self._fireball_row = np.zeros(groups.size, np.int64), np.full(tanks, -1)
         rows_of_weather = np.zeros((tanks, self._winds.size), np.int32)
-        means, places, roofs = [np.empty((0, LANES), f32)], [_NOWHERE], []
+        means, places, roofs = [np.empty((0, LANES), f32)], [NOWHERE], []
         fireballs: list[Float32s] = []
         for each in (each for each in harms if each.blocks.size):
             counts[each.number] = each.blocks.size
@@ -137,7 +137,7 @@ class KnockOn:
         first = np.append(0, np.cumsum(counts))
         self._means = _MeanHarms(first, np.concatenate(places), np.concatenate(means), groups)
         self._fireball_harm = np.array(fireballs, f32).reshape(-1, size)
-        self._no_fireballs = _Fireballs(self._fireball_harm, _NOWHERE, self._winds[None][:0])
+        self._no_fireballs = _Fireballs(self._fireball_harm, NOWHERE, self._winds[None][:0])
         self._roof_fires, self._has_roofs = _by_block(roofs, blocks, rows_of_weather), bool(roofs)
         self._row_of_tank, self._in_turn = np.full(tanks, -1), np.zeros((2, size), f32)
         self._by_wind = np.empty((2, self._winds.size + 1, LANES), f32)
@@ -176,7 +176,7 @@ class KnockOn:
 
 def _by_block(roofs: list[SecondaryHarm], blocks: int, rows_of_weather: NDArray) -> _RoofFires:
     counts = [each.blocks.size for each in roofs]
-    places = np.concatenate([_NOWHERE, *(each.blocks for each in roofs)])
+    places = np.concatenate([NOWHERE, *(each.blocks for each in roofs)])
     tanks = np.repeat(np.array([each.number for each in roofs], np.int64), counts)
     sizes = np.repeat(np.array([each.by_row[0].size for each in roofs], np.int64), counts)
     harm = np.concatenate([NO_HARM, *(each.by_row.ravel() for each in roofs)])

@@ -117,7 +117,7 @@ class Casualties:
         primary, zones = self._model.primary_events[number], self.points.effect_zones
         occupants = self._occupants if already is None else self._occupants * (1 - already)
         own = self._lethal_points(
-            self.points.effect_of(primary.hazard, zones.primary_harmful[number, 2])
+            self.points.effect_of(primary.hazard, zones.primary_harmful[number])
         )
         outcomes, cases = self._outcomes(number), primary.hazard.cases
         outcome, case = _in_each_case(outcomes.wind, cases.wind)

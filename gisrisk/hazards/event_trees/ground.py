@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 import shapely
 
-from gisrisk.hazards.conditions import Conditions
+from gisrisk.hazards.conditions import Conditions, empty_store
 from gisrisk.hazards.pool import BundFire, PoolFire
 from gisrisk.hazards.running_fire import RunningBundFire, RunningFire
 from gisrisk.hazards.runoff import Barriers, Outflow, is_level, run_off
@@ -198,7 +198,7 @@ class Ground:
         """The `fire` of each of some spills. All variants of a study share the ground they wet."""
         if not conditions.terrain:
             return [kind.on(conditions, flat, fuel) for flat in flats]
-        known = conditions.on_terrain(_nothing_wetted, tuple(self._bunds), outflow, bund, splashed)
+        known = conditions.on_terrain(empty_store, tuple(self._bunds), outflow, bund, splashed)
         missing = [flat for flat in dict.fromkeys(flats) if flat not in known]
         route = partial(self._wetted, conditions, outflow, bund, splashed)
         found = (
@@ -289,10 +289,6 @@ class Ground:
         bracket_m = 0.9 * free.radius_m, 2.1 * bund.footprint.radius_m + free.radius_m
         radius_m = scipy.optimize.brentq(lambda m: wetted(m).area - area_m2, *bracket_m, rtol=1e-3)
         return footprint_of(wetted(radius_m * 1.002), may_be_round=False)
-
-
-def _nothing_wetted(*_: object) -> dict[Footprint, WettedGround | None]:
-    return {}
 
 
 def _standing_m2(tank: Tank) -> float:

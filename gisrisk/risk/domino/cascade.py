@@ -30,6 +30,7 @@ from gisrisk.risk.domino.network import (
     fails_at_least,
     heat_combinations,
     heat_steps,
+    list_as_touched,
     record_outcome,
     slot_of,
     start_load,
@@ -70,6 +71,7 @@ class _Sampling(NamedTuple):
     any_from: Float64s  # the probability that any of `exposed` fails, from this one on
     exposed: Int64s  # the tanks that can fail in the first step
     queue: Int64s  # the tanks that have failed, in order
+    loaded: Int64s  # those that stand, and have more load than when they were last tried
 
 
 class _Enumeration(NamedTuple):
@@ -109,7 +111,7 @@ def cascade(
     """
     size, winds = network.first.size - 1, wind_probability.size
     most = min(size, _LARGEST_ENUMERATED)
-    sampling = _Sampling(*np.zeros((6, size + 1)), *np.empty((2, size), np.int64))
+    sampling = _Sampling(*np.zeros((6, size + 1)), *np.empty((3, size + 1), np.int64))
     by_set = np.empty((2, 1 << most, most)), np.empty((4, 1 << most))
     enumeration = _Enumeration(
         np.empty((2, most + 1, most)), *by_set, np.empty(most), np.empty(most, np.int64)
@@ -297,26 +299,34 @@ def _spread(
 ) -> int:
     """Run one sample on from the `count` tanks that failed first, and give the count at its end."""
     flux_kw_m2, spared, burning = load.flux_kw_m2, load.spared, load.burning
-    queue, withstood, score = work.queue, work.withstood, work.score
+    queue, loaded, withstood, score = work.queue, work.loaded, work.withstood, work.score
     links, targets, keys = network.first, network.target, network.keys
     direct_failures, fluxes = network.direct_failure_probability, network.flux_kw_m2[wind]
     limits = network.fragility.tanks
     done = 0
     while done < count:
-        source = queue[done]
-        done += 1
-        state, last = network.first_heat_share[source], network.first_heat_share[source + 1] - 1
-        draw = _draw(key, 3 * keys[source] + 2) if state < last else 0.0
-        while state < last and draw > network.heat_shares[state].probability:
-            draw -= network.heat_shares[state].probability
-            state += 1
-        share = network.heat_shares[state].share
-        for link in range(links[source], links[source + 1]):
-            tank = targets[link]
-            if burning[tank]:
-                continue
-            add_load(load, tank, share * fluxes[link], direct_failures[link])
-            if flux_kw_m2[tank] < limits[tank].threshold_kw_m2 and direct_failures[link] == 0:
+        # Only a vessel's score depends on the order, so without one all that wait burn at once.
+        sources, tries = range(done, done + 1 if network.vessels.size else count), np.uint64(0)
+        for k in sources:
+            source, done = queue[k], k + 1
+            state, last = network.first_heat_share[source], network.first_heat_share[source + 1] - 1
+            draw = _draw(key, 3 * keys[source] + 2) if state < last else 0.0
+            while state < last and draw > network.heat_shares[state].probability:
+                draw -= network.heat_shares[state].probability
+                state += 1
+            share = network.heat_shares[state].share
+            for link in range(np.uint64(links[source]), np.uint64(links[source + 1])):
+                at = np.uint64(targets[link])
+                flux_kw_m2[at] += share * fluxes[link]
+                spared[at] *= 1 - direct_failures[link]
+                # It passes for burning until it is tried, and so is listed once, with no branch.
+                loaded[tries] = targets[link]
+                tries, burning[at] = tries + np.uint64(not burning[at]), True
+        for k in range(np.int64(tries)):
+            tank = loaded[k]
+            burning[tank] = False
+            list_as_touched(load, tank)
+            if flux_kw_m2[tank] < limits[tank].threshold_kw_m2 and spared[tank] == 1:
                 continue
             # It stood through the first step, so its resistance is above that step's probability.
             stood, resistance = work.first_step[tank], _draw(key, 3 * keys[tank] + 1)
@@ -358,7 +368,7 @@ def _sample_cascade(
 
     Samples are spent only on the cases where something fails in it.
     """
-    first_step, withstood, score, later, squares, any_from, exposed, queue = work
+    first_step, withstood, score, later, squares, any_from, exposed, queue, _ = work
     any_from[exposures] = 0.0
     for k in range(exposures - 1, -1, -1):
         any_from[k] = any_from[k + 1] + (1 - any_from[k + 1]) * first_step[exposed[k]]

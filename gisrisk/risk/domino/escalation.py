@@ -16,7 +16,7 @@ from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.hazard import Hazard
 from gisrisk.hazards.targets import EscalationVector
 from gisrisk.physics.cores import Runner, in_threads
-from gisrisk.physics.jit import records
+from gisrisk.physics.jit import Records, records
 from gisrisk.risk.domino.cascade import CascadeResult, Effort, cascade
 from gisrisk.risk.domino.fragility import fails_in_heats, fragility_of, ragged
 from gisrisk.risk.domino.loads import EscalationLoads
@@ -77,6 +77,13 @@ def _among(cascade: Cascade, standing: NDArray[np.float64]) -> Cascade:
     )
 
 
+def _widened(flux_kw_m2: NDArray, targets: int) -> NDArray:
+    """With no flux on the targets that have been added."""
+    wider = np.zeros((len(flux_kw_m2), targets), flux_kw_m2.dtype)
+    wider[:, : flux_kw_m2.shape[1]] = flux_kw_m2
+    return wider
+
+
 class Outcomes(NamedTuple):
     """The ways that a cascade can end, that in which nothing fails included.
 
@@ -88,6 +95,10 @@ class Outcomes(NamedTuple):
     wind: NDArray[np.int64]
     first: NDArray[np.int64]
     members: NDArray[np.int64]
+
+
+def _packed(_: Conditions, shares: tuple[HeatShare, ...]) -> Records[HeatShare]:
+    return records(HeatShare, shares)
 
 
 class Domino:
@@ -200,7 +211,7 @@ class Domino:
         direct_failure = vector.direct_failure_probability.astype(float)
         if vector.tears and self._by_spill and direct_failure.any():
             targets, direct_failure = self._by_spill.after_blast(targets, direct_failure)
-            flux_kw_m2 = np.pad(flux_kw_m2, ((0, 0), (0, targets.size - vector.targets.size)))
+            flux_kw_m2 = _widened(flux_kw_m2, targets.size)
         elif vector.impinging_kw_m2.any():
             flame_kw_m2 = vector.impinging_kw_m2.astype(float)
             direct_failure += (1 - direct_failure) * fails_in_heats(
@@ -246,9 +257,9 @@ class Domino:
         origin = -1 if primary.tank_id is None else self.index[primary.tank_id]
         load = self.load_by_weather(primary.hazard, vector)._replace(origin=origin)
         share = vector.share * primary.share_of_scenario
+        left = self.conditions.shared(_packed, primary.heat_shares)
         for samples in (times * self.settings.samples for times in _MORE_SAMPLES):
             terms = _TERMS_A_SAMPLE * samples / winds.size
-            left = records(HeatShare, primary.heat_shares)
             drawn = (
                 (samples // _FEWER_FOR_CLOUDS, 2) if vector.by_wind else (samples, _FEWEST_SAMPLES)
             )
@@ -282,7 +293,7 @@ class Domino:
                 reached, direct_failure = self._by_spill.after_failure(
                     index, reached, direct_failure
                 )
-                flux_kw_m2 = np.pad(flux_kw_m2, ((0, 0), (0, reached.size - flux_kw_m2.shape[1])))
+                flux_kw_m2 = _widened(flux_kw_m2, reached.size)
             linked = (reached != index) & ((direct_failure > 0) | flux_kw_m2.any(axis=0))
             targets.append(reached[linked])
             direct_failures.append(direct_failure[linked])

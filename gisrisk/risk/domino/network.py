@@ -124,11 +124,16 @@ def heat_combinations(network: TankNetwork, tanks: Int64s, count: int) -> int:
 
 
 @inlined_leaf
-def add_load(load: Load, tank: int, flux_kw_m2: float, direct_failure: float) -> None:
+def list_as_touched(load: Load, tank: int) -> None:
     if not load.listed[tank]:
         load.listed[tank] = True
         load.touched[load.used[0]] = tank
         load.used[0] += 1
+
+
+@inlined_leaf
+def add_load(load: Load, tank: int, flux_kw_m2: float, direct_failure: float) -> None:
+    list_as_touched(load, tank)
     load.flux_kw_m2[tank] += flux_kw_m2
     load.spared[tank] *= 1 - direct_failure
 
@@ -147,7 +152,7 @@ def start_load(load: Load, primary: PrimaryLoad, wind: int, heat_share: float) -
         flux_kw_m2[tank] = heat_share * fluxes[wind, index]
         spared[tank], listed[tank] = 1 - direct_failures[wind, index], True
     if origin >= 0:
-        add_load(load, origin, 0.0, 0.0)
+        list_as_touched(load, origin)
         burning[origin] = True
 
 
