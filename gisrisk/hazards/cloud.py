@@ -152,7 +152,7 @@ class FlashFire(CloudFire):
         return type(self), self.drift, self.origin[2:], self._comes.tobytes()
 
     def effects(self, at: Receivers) -> Effects:
-        inside, _ = self.drift.worst(*self.origin.polar(at.x, at.y), self.class_probability)
+        inside, _ = self.drift.worst(*self.origin.polar(at), self.class_probability)
         return {IN_CLOUD: inside[None]}
 
     def reach_m(self, measure: Measure, level: float) -> float:
@@ -169,7 +169,7 @@ class FlashFire(CloudFire):
     def reached_by_case(self, levels: dict[Measure, float], at: Receivers) -> NDArray[np.float32]:
         """By case and receiver, the probability that any of these levels is reached."""
         outline = 1 / levels.get(IN_CLOUD, np.inf), self.blast_radius_m(levels)
-        distance_m, bearing_deg = self.origin.polar(at.x, at.y)
+        distance_m, bearing_deg = self.origin.polar(at)
         return self.drift.covered_by_case(
             self.drift.half_angles_deg(distance_m, *outline), bearing_deg
         )

@@ -35,7 +35,7 @@ from gisrisk.site.weather import CALM_DIRECTIONS
 
 _SECTOR_DEG = 10.0
 _RADII = 96
-_BATCH = 64
+_BATCH, _ORIGINS_KEPT = 64, 16
 _COSINES = np.cos(np.radians(np.arange(181.0)))
 # A receiver deep in a cloud is no worse off than one at half its reach.
 _DEEPEST = 2.0
@@ -131,12 +131,16 @@ class CloudOrigin(NamedTuple):
     def extent_m(self) -> float:
         return math.hypot(self.half_east_m, self.half_north_m) + self.margin_m
 
-    def polar(self, x: NDArray, y: NDArray) -> tuple[Float32s, Float32s]:
-        """The distance in m and the bearing in degrees of each place."""
-        distance_m, bearing_deg = np.empty((2, x.size), f32)
-        x, y = np.ascontiguousarray(x), np.ascontiguousarray(y)
-        _polar(x, y, CloudOrigin(*map(float, self)), distance_m, bearing_deg)
-        return distance_m, bearing_deg
+    def polar(self, at: Receivers) -> tuple[Float32s, Float32s]:
+        """The distance in m and the bearing in degrees of each. A tank's clouds share them."""
+        known = {} if at.worked_out is None else at.worked_out
+        if self not in known:
+            if len(known) >= _ORIGINS_KEPT:
+                known.clear()
+            known[self] = found = np.empty(at.x.size, f32), np.empty(at.x.size, f32)
+            x, y = np.ascontiguousarray(at.x), np.ascontiguousarray(at.y)
+            _polar(x, y, CloudOrigin(*map(float, self)), *found)
+        return known[self]
 
 
 def drift_of(
@@ -211,7 +215,7 @@ class Drift:
         """The share of the weather in which each place lies within `half_angles_deg`."""
         outline, share = self._outline(cloud_scale, blast_radius_m), np.zeros(at.x.size, f32)
         weather = self.weather.cumulative, class_probability
-        _fill_shares(*origin.polar(at.x, at.y), outline, *weather, np.empty(_BATCH, f32), share)
+        _fill_shares(*origin.polar(at), outline, *weather, np.empty(_BATCH, f32), share)
         return share
 
     def _outline(self, cloud_scale: float, blast_radius_m: Float64s) -> _Outline:

@@ -117,7 +117,7 @@ class Explosion(CloudBlast, FlashFire):
     """A drifted cloud of which a stated share explodes, at the centre of its flammable mass."""
 
     def effects(self, at: Receivers) -> Effects:
-        inside, scaled = self.drift.worst(*self.origin.polar(at.x, at.y), self.class_probability)
+        inside, scaled = self.drift.worst(*self.origin.polar(at), self.class_probability)
         settings = self.conditions.hazards
         kpa = _of_scaled_kpa(scaled / np.cbrt(settings.blast_mass_share), settings.blast_strength)
         return {IN_CLOUD: inside[None], OVERPRESSURE: kpa[None]}
@@ -151,7 +151,7 @@ class Explosion(CloudBlast, FlashFire):
         scale = np.cbrt(settings.blast_mass_share * self.drift.energy_j + 1e-30)
         by_class = np.array([np.maximum(self.drift.cloud.centre_m, 0), scale], np.float32)
         drifted_m, scale = by_class[:, weather.class_of_case, None]
-        distance_m, bearing_deg = self.origin.polar(*targets.centres[near].T.copy())
+        distance_m, bearing_deg = self.origin.polar(Receivers.on_ground(targets.centres[near]))
         along_m, across_m = weather.axes @ (distance_m * unit_vectors(bearing_deg).T)
         beyond_m = along_m - np.minimum(np.maximum(along_m, 0), drifted_m)
         gap_m = np.sqrt(beyond_m**2 + across_m**2) - targets.radius_m[near].astype(np.float32)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import shapely
@@ -79,7 +79,8 @@ Effects = dict[Measure, NDArray]
 class Receivers(NamedTuple):
     """Places in the study's CRS, `height_m` above ground whose level is `ground_m`.
 
-    Where they are the cells of a map, a hazard may read its effects from a table.
+    Where they are the cells of a map, a hazard may read its effects from a table. Hazards may keep
+    in `worked_out`, if there is one, what the next can use at the same places.
     """
 
     x: NDArray[np.float64]
@@ -87,13 +88,14 @@ class Receivers(NamedTuple):
     height_m: NDArray[np.float64] | float
     ground_m: NDArray[np.float64] | float = 0.0
     is_map: bool = False
+    worked_out: dict[Hashable, Any] | None = None
 
     @classmethod
     def on_ground(cls, places: NDArray[np.float64]) -> Receivers:
         return cls(places[:, 0].copy(), places[:, 1].copy(), 0.0)
 
     def at(self, chosen: NDArray[np.int64]) -> Receivers:
-        return Receivers._make([e.take(chosen) if isinstance(e, np.ndarray) else e for e in self])
+        return Receivers(*[e.take(chosen) if isinstance(e, np.ndarray) else e for e in self[:-1]])
 
     def within(self, x: float, y: float, radius_m: float) -> NDArray[np.int64]:
         """The numbers of those that lie in a circle."""

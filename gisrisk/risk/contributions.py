@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from gisrisk.hazards.hazard import Effects, Hazard, Measure, Receivers, cutoff_of
 from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel, lazy, quick_kernel
+from gisrisk.physics.simd import ZERO, greater
 from gisrisk.risk.endpoints import DEATH, Endpoint
 from gisrisk.risk.knock_on import (
     NO_HARM,
@@ -26,7 +27,7 @@ from gisrisk.risk.model import RiskModel
 from gisrisk.risk.primary_events import PrimaryEvent
 
 _NOTHING = np.empty(0)
-_UNHARMED = PrimaryHarm(NOWHERE, NO_HARM[None], _NOTHING, NOWHERE)
+_UNHARMED = PrimaryHarm(NOWHERE, NO_HARM[None], NO_HARM, NOWHERE)
 _MOST_EFFECTS_KEPT = 4_000_000  # in one row at one point
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
@@ -45,7 +46,8 @@ class EffectAtPoints:
 
     @lazy
     def at(self) -> Receivers:
-        return self.receivers.at(self.points)
+        is_all = self.points.size == self.receivers.x.size
+        return self.receivers if is_all else self.receivers.at(self.points)
 
     @lazy
     def effects(self) -> Effects:
@@ -78,13 +80,13 @@ class EffectAtPoints:
 class ConditionalHarm(NamedTuple):
     """The probability of one endpoint, given one primary event.
 
-    `by_row` and `direct` (over all weather) are the event's own, at the points that it reaches.
-    `knock_on` is what secondary events add, at every point; it is empty if they add nothing.
+    `by_row` is the event's own, at the points that it reaches. `direct` is that over all weather,
+    and `knock_on` what secondary events add. Those two are at every point, or empty if at none.
     """
 
-    by_row: NDArray[np.float32]
-    direct: NDArray[np.float64]
-    knock_on: NDArray[np.float32]
+    by_row: Float32s
+    direct: Float32s
+    knock_on: Float32s
 
 
 class Contribution(NamedTuple):
@@ -176,9 +178,9 @@ class Points:
         conditions, self.size = self.risk_model.conditions, x.size
         up_m = float(conditions.model.receiver_height_m) if height_m is None else height_m
         is_map &= self.risk_model.is_large
-        self.receivers = Receivers(x, y, up_m, conditions.ground_m(x, y), is_map)
+        self.receivers = Receivers(x, y, up_m, conditions.ground_m(x, y), is_map, {})
         self.secondary_effects: list[EffectAtPoints] = []  # kept by `contributions`
-        self._box = x.min(), y.min(), x.max(), y.max()
+        self._box, self._all = (x.min(), y.min(), x.max(), y.max()), np.arange(x.size)
 
     def gaps_m(self, circles: Circles) -> NDArray[np.float64]:
         """The distance from each centre to the box round the points."""
@@ -235,9 +237,10 @@ class Points:
                     if key not in sums:
                         sums[key] = Contribution(np.zeros(shape), np.zeros(self.size))
                     totals, domino = sums[key]
-                    for row, harm in enumerate(harms):
-                        apart = _NOTHING if row else domino
-                        _add_harm(totals[row], apart, effect.points, *harm[1:], per_year)
+                    for row, (_, direct, knock_on) in enumerate(harms):
+                        _add_harm(
+                            totals[row], _NOTHING if row else domino, direct, knock_on, per_year
+                        )
             yield from sums.items()
 
     def _knock_ons(self, secondaries: dict[int, EffectAtPoints]) -> list[KnockOn]:
@@ -271,63 +274,68 @@ class Points:
             primary, cascades = risk_model.primary_events[index], risk_model.cascades[index]
             hazard, harms = primary.hazard, []
             effect = known.get(hazard) or (
-                self.effect_of(hazard, zones.primary_harmful[index])
+                self._own_effect(hazard, zones.primary_harmful[index])
                 if index in near
                 else EffectAtPoints(hazard, NOWHERE, self.receivers)
             )
             for endpoint, knock_on in zip(endpoints, knock_ons, strict=True):
-                own = _UNHARMED
-                if effect.points.size:
-                    by_row, direct = (
-                        effect.probability(endpoint, primary),
-                        np.zeros(effect.points.size),
-                    )
-                    _add_rows(direct, by_row, hazard.row_probability)
-                    own = PrimaryHarm(effect.points, by_row, direct, hazard.row_of_weather)
+                own = self._own_harm(effect, endpoint, primary) if effect.points.size else _UNHARMED
                 added = knock_on.added(cascades, risk_model.spills[index], own)
                 harms.append(ConditionalHarm(own.by_row, own.direct, added))
             if (already := following.harm_after(primary)) is not None:
-                for row, harm in enumerate(harms):
-                    _leave_beyond(already[row], effect.points, *harm[1:])
-            if following.wants(primary):
-                totals = np.zeros((len(harms), self.size))
-                for row, harm in enumerate(harms):
-                    _add_harm(totals[row], _NOTHING, effect.points, *harm[1:], 1.0)
-                following.add(primary, totals)
+                for row, (_, direct, added) in enumerate(harms):
+                    _leave_beyond(already[row], direct, added)
+            for share, total in following.totals_of(primary, (len(harms), self.size)):
+                for row, (_, direct, added) in enumerate(harms):
+                    _add_harm(total[row], _NOTHING, direct, added, share)
             yield primary, effect, harms
+
+    def _own_effect(self, hazard: Hazard, circle: NDArray[np.float64]) -> EffectAtPoints:
+        """A drifting cloud that is as wide as the points is quicker to compute at all of them."""
+        west, south, east, north = self._box
+        if hazard.drifts and 2 * circle[2] > max(east - west, north - south):
+            return EffectAtPoints(hazard, self._all, self.receivers)
+        return self.effect_of(hazard, circle)
+
+    def _own_harm(
+        self, effect: EffectAtPoints, endpoint: Endpoint, primary: PrimaryEvent
+    ) -> PrimaryHarm:
+        hazard, by_row = effect.hazard, effect.probability(endpoint, primary)
+        if by_row.shape == (1, self.size):
+            return PrimaryHarm(effect.points, by_row, by_row[0].copy(), hazard.row_of_weather)
+        direct, room = np.zeros(self.size, np.float32), np.zeros(effect.points.size)
+        _put_mean(by_row, hazard.row_probability, effect.points, room, direct)
+        return PrimaryHarm(effect.points, by_row, direct, hazard.row_of_weather)
 
 
 @quick_kernel
-def _leave_beyond(already: Float64s, points: Int64s, direct: Float64s, knock_on: Float32s) -> None:
+def _leave_beyond(already: Float64s, direct: Float32s, knock_on: Float32s) -> None:
     """Cut a cloud's harm to those whom the fire after it leaves unharmed."""
-    for i in range(knock_on.size):
-        knock_on[i] *= 1 - already[i] if already[i] < 1 else 0.0
-    for column in range(points.size):
-        harmed = already[np.uint64(points[column])]
-        direct[column] *= 1 - harmed if harmed < 1 else 0.0
+    for harm in (direct, knock_on):
+        for i in range(harm.size):
+            harm[i] *= greater(np.float32(1 - already[i]), ZERO)
 
 
 @quick_kernel
 def _add_harm(
-    total: Float64s,
-    apart: Float64s,
-    points: Int64s,
-    direct: Float64s,
-    knock_on: Float32s,
-    weight: float,
+    total: Float64s, apart: Float64s, direct: Float32s, knock_on: Float32s, weight: float
 ) -> None:
     """Add both parts to `total`, and the knock-on to `apart` too unless that is empty."""
-    for column in range(points.size):
-        total[np.uint64(points[column])] += weight * direct[column]
-    for i in range(knock_on.size):
-        total[i] += weight * knock_on[i]
+    for harm in (direct, knock_on):
+        for i in range(harm.size):
+            total[i] += weight * harm[i]
     for i in range(knock_on.size if apart.size else 0):
         apart[i] += weight * knock_on[i]
 
 
 @kernel
-def _add_rows(total: Float64s, rows: NDArray[np.float32], weights: Float64s) -> None:
+def _put_mean(
+    rows: Float32s, weights: Float64s, points: Int64s, zeros: Float64s, mean: Float32s
+) -> None:
+    """Set `mean` at the `points`, which the (rows, points) are of. `zeros` is room to sum in."""
     for row in range(rows.shape[0]):
         values, weight = rows[row], weights[row]
         for i in range(values.size):
-            total[i] += weight * values[i]
+            zeros[i] += weight * values[i]
+    for i in range(points.size):
+        mean[np.uint64(points[i])] = zeros[i]

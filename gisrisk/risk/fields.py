@@ -19,6 +19,7 @@ from gisrisk.risk.endpoints import DEATH, Endpoint
 from gisrisk.risk.primary_events import PrimaryEvent
 
 LEADING_SOURCES = 3
+_BATCH = 64
 _SURE = 1 - 1e-6
 
 Fields = dict[Hashable, NDArray]
@@ -263,8 +264,11 @@ def _step_up(
 def _raise_to(
     peak: NDArray[np.float32], index: NDArray[np.int64], values: NDArray[np.float32]
 ) -> None:
-    """`values` is (1, points)."""
-    for i in range(index.size):
+    """`values` is (1, points), for the points of a rising `index`."""
+    is_all = index.size == peak.size
+    for i in range(peak.size if is_all else 0):
+        peak[i] = values[0, i] if values[0, i] > peak[i] else peak[i]
+    for i in range(0 if is_all else index.size):
         point = np.uint64(index[i])
         peak[point] = values[0, i] if values[0, i] > peak[point] else peak[point]
 
@@ -277,8 +281,13 @@ def _rank(
     source: int,
 ) -> None:
     last = leading_risk.shape[0] - 1
-    for point in range(risk.size):
-        if risk[point] > leading_risk[last, point]:
+    for begin in range(0, risk.size, _BATCH):
+        own, least, leads = risk[begin : begin + _BATCH], leading_risk[last][begin:], False
+        for i in range(own.size):
+            leads |= own[i] > least[i]
+        for point in range(begin, begin + own.size * leads):
+            if risk[point] <= leading_risk[last, point]:
+                continue
             place = last
             while place and risk[point] > leading_risk[place - 1, point]:
                 leading_risk[place, point] = leading_risk[place - 1, point]

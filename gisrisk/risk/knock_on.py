@@ -81,7 +81,7 @@ class PrimaryHarm(NamedTuple):
 
     points: Int64s
     by_row: Float32s  # (rows, points)
-    direct: Float64s  # over all weather
+    direct: Float32s  # over all weather, and at every point if it reaches any
     row_of_weather: Int64s
 
 
@@ -155,7 +155,7 @@ class KnockOn:
         if spills.fires.size:
             in_turn |= _harm_in_turn(self._means, *spills, self._in_turn)
         if in_turn:
-            _add_among_unharmed(self._in_turn, own.points, own.direct, added)
+            _add_among_unharmed(self._in_turn[0], own.direct, added)
         return added[: self._points] if by_wind or in_turn else NO_HARM
 
     def _add_by_wind(
@@ -210,15 +210,14 @@ class FollowingFires:
                 self._groups[fire].append((share, number))
         self._harm: dict[int, NDArray] = {}
 
-    def wants(self, fire: PrimaryEvent) -> bool:
-        return fire in self._groups
-
-    def add(self, fire: PrimaryEvent, harm: NDArray) -> None:
-        for share, number in self._groups[fire]:
-            if number in self._harm:
-                self._harm[number] += share * harm
-            else:
-                self._harm[number] = share * harm
+    def totals_of(
+        self, fire: PrimaryEvent, shape: tuple[int, ...]
+    ) -> Iterator[tuple[float, NDArray]]:
+        """Each sum that a fire's harm must be added to, with its share in that."""
+        for share, number in self._groups.get(fire, ()):
+            if number not in self._harm:
+                self._harm[number] = np.zeros(shape)
+            yield share, self._harm[number]
 
     def harm_after(self, cloud: PrimaryEvent) -> NDArray | None:
         """The mean of the harms that were added for its fires; None if there were none."""
@@ -298,16 +297,14 @@ def _harm_in_turn(
 
 
 @quick_kernel
-def _add_among_unharmed(
-    scratch: Float32s, reached: Int64s, direct: Float64s, added: Float32s
-) -> None:
-    """Add the share of `_harm_in_turn` of those who are still unharmed, and clear `scratch`."""
-    harmed, by_primary = scratch[0], scratch[1]
-    for column in range(reached.size):
-        by_primary[np.uint64(reached[column])] = direct[column]
-    for point in range(added.size):
-        added[point] += greater(ONE - added[point] - by_primary[point], ZERO) * harmed[point]
-        harmed[point] = by_primary[point] = ZERO
+def _add_among_unharmed(harmed: Float32s, direct: Float32s, added: Float32s) -> None:
+    """Add the share `harmed`, of `_harm_in_turn`, of those who are still unharmed; and clear it."""
+    for i in range(direct.size):
+        added[i] += greater(ONE - added[i] - direct[i], ZERO) * harmed[i]
+    for i in range(0 if direct.size else added.size):
+        added[i] += greater(ONE - added[i], ZERO) * harmed[i]
+    for i in range(harmed.size):
+        harmed[i] = ZERO
 
 
 def _probabilities(cascades: list[Cascade]) -> tuple[NDArray[np.int32], Float32s]:
@@ -379,7 +376,7 @@ def _over_winds(
     for block in range(first.size - 1):
         at, begin, is_felt = block * LANES, end, False
         while end < reached.size and reached[end] < at + LANES:
-            is_felt, end = is_felt | (direct[end] > _UNFELT), end + 1
+            is_felt, end = is_felt | (direct[np.uint64(reached[end])] > _UNFELT), end + 1
         is_needed = bursts.size > 0 and (is_felt or not are_expanded)
         for entry in range(first[block], first[block + 1]):
             is_needed |= row_of_tank[tank_of_entry[entry]] >= 0

@@ -301,9 +301,9 @@ def societal_risk(effect_zones: EffectZones, grid: Grid) -> SocietalRisk:
             if after is not None:
                 steps = with_fire(steps, after, np.tile(periods, 2), casualties.people)
             curves += primary.per_year * steps
-            if fire_harms.wants(primary):
-                fire_harms.add(primary, harm)
-                fire_sizes.add(primary, steps)
+            for gathered, own in ((fire_harms, harm), (fire_sizes, steps)):
+                for share, total in gathered.totals_of(primary, own.shape):
+                    total += share * own
         _fill(loss_map, population, loss_per_year)
     ranked = dict(sorted(by_source.items(), key=lambda item: -item[1]))
     everyone, existing = (curve_of(*each.sum(axis=0)) for each in (curves[:2], curves[2:]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 from pathlib import Path
 from xml.sax.saxutils import escape
@@ -11,6 +12,7 @@ import rasterio
 import rasterio.shutil
 from pyproj import CRS
 from rasterio._err import CPLE_BaseError
+from rasterio.enums import Resampling
 from rasterio.errors import RasterioError
 from rasterio.io import MemoryFile
 from rasterio.windows import Window
@@ -21,7 +23,7 @@ from gisrisk.write.styles import Scale
 
 # Zero is a result: it means that no fire reaches the cell.
 NODATA = -9999.0
-_CACHE_BYTES = 32 << 20
+_CACHE_BYTES, _BLOCK = 32 << 20, 256
 # Gives the draft a nodata value, which it cannot have itself: its unwritten tiles must read as 0.
 _VIEW = """<VRTDataset rasterXSize="{width}" rasterYSize="{height}">
 <SRS dataAxisToSRSAxisMapping="{axes}">{crs}</SRS><GeoTransform>{transform}</GeoTransform>
@@ -56,7 +58,7 @@ def write_raster(path: Path, raster: Raster, crs: CRS, scale: Scale) -> None:
                 options = {
                     "compress": "deflate",
                     "level": 1,
-                    "blocksize": 256,
+                    "blocksize": _BLOCK,
                     "resampling": "average",
                 }
                 rasterio.shutil.copy(
@@ -74,6 +76,9 @@ def _write_draft(path: Path, raster: Raster) -> None:
     with rasterio.open(path, "w", "GTiff", transform=grid.transform, **shape, **tiling) as draft:
         for tile, values in raster.tiles():
             draft.write(values, 1, window=Window.from_slices(*grid.window(tile)))
+        # They take half as long here, with no nodata to look for and nothing to compress.
+        halvings = math.ceil(math.log2(max(grid.width, grid.height) / _BLOCK))
+        draft.build_overviews([2**each for each in range(1, halvings + 1)], Resampling.average)
     # GDAL only logs a write that fails as the file closes, as on a full disk.
     if path.stat().st_size < 4 * TILE * TILE * len(raster.peaks):
         raise OSError("the disk is full")

@@ -399,13 +399,14 @@ def _sample_cascade(
                 score[tank] = withstood[tank] = 0.0
         record_outcome(tally, weight / samples, wind, queue, count)
 
+    a_sample, a_freedom = 1 / samples, 1 / (samples - 1)
     for slot in range(tally.used[0]):
-        share, square = later[slot] / samples, squares[slot] / samples
+        share, square = later[slot] * a_sample, squares[slot] * a_sample
         later[slot] = squares[slot] = 0.0
         tally.probability[slot, wind] += weight * share
         # Over all winds one sample's worth is added, so that what was never seen is not "exact".
-        scatter = (square - share * share) / (samples - 1) if square > share * share else 0.0
-        scatter += wind_probability / samples / samples
+        scatter = (square - share * share) * a_freedom if square > share * share else 0.0
+        scatter += wind_probability * a_sample * a_sample
         tally.variance[slot] += wind_probability * weight * wind_probability * weight * scatter
 
 
