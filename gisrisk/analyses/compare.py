@@ -305,7 +305,7 @@ def _assess(
     for name, risk_model in risk_models.items():
         progress("Options", len(options), len(risk_models))
         risk = map_risk(effect_zones[name], grid).rasters["individual_risk"]
-        pairs = EscalationFrequencies(risk_model).pairs
+        pairs = EscalationFrequencies(risk_model).pairs.astype({"target": object, "cause": object})
         judged = target or (pairs.groupby("target").per_year.sum().idxmax() if len(pairs) else None)
         escalation = pairs[pairs.target == judged].groupby("cause").per_year.sum().astype(float)
         starting = [each for each in risk_model.scenarios if each.kind != Boilover.kind]

@@ -9,6 +9,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin, CloudWeather, Drift
@@ -36,6 +37,20 @@ STILL_AIR_DEPTH_M = 1.0
 _NEGLIGIBLE_DAMAGE = 1e-4
 
 
+class _GivenWeather:
+    """The weather, given a cloud whose classes have these probabilities. Most clouds are alike."""
+
+    def __init__(self, conditions: Conditions, classes: tuple[float, ...], drifts: bool) -> None:
+        self.classes, self.rows = np.array(classes), np.zeros(conditions.probability.size, np.int64)
+        self.comes = self.classes > 0
+        cases = conditions.shared(CloudWeather).cases(self.classes)
+        self.cases = cases = cases._replace(row=cases.row * drifts)
+        self.winds = np.bincount(cases.wind, cases.probability, self.rows.size)
+        shares = cases.probability / np.maximum(self.winds, 1e-300)[cases.wind]
+        shape = self.rows.size, cases.row.max() + 1
+        self.rows_by_wind = csr_array((shares, (cases.wind, cases.row)), shape)
+
+
 class CloudFire(Hazard):
     """All die within the cloud's lower flammable limit, indoors too, and none outside it.
 
@@ -51,8 +66,8 @@ class CloudFire(Hazard):
     ) -> None:
         self.conditions, self.x, self.y = conditions, x, y
         self.weather = conditions.shared(CloudWeather)
-        self.class_probability = np.array(class_probability)
-        self.row_of_weather = np.zeros(conditions.probability.size, np.int64)
+        self._given = conditions.shared(_GivenWeather, class_probability, self.drifts)
+        self.class_probability, self.row_of_weather = self._given.classes, self._given.rows
 
     @abstractmethod
     def in_flame_by_case(self, at: Receivers) -> NDArray:
@@ -67,21 +82,17 @@ class CloudFire(Hazard):
 
     @property
     def cases(self) -> Cases:
-        return self.weather.cases(self.class_probability)
+        return self._given.cases
 
-    @lazy
+    @property
     def wind_probability(self) -> NDArray:
-        cases = self.cases
-        return np.bincount(cases.wind, cases.probability, self.row_of_weather.size)
+        return self._given.winds
 
     def escalation(self, targets: Targets) -> list[EscalationVector]:
         near = targets.within(self.x, self.y, self.escalation_reach_m)
         if not near.size:
             return []
-        cases, by_case = self.cases, self.damage_by_case(targets, near)
-        given_wind = np.zeros((self.row_of_weather.size, len(by_case)))
-        np.add.at(given_wind, (cases.wind, cases.row), cases.probability)
-        by_wind = given_wind @ by_case / np.maximum(self.wind_probability, 1e-300)[:, None]
+        by_wind = self._given.rows_by_wind @ self.damage_by_case(targets, near)
         by_wind[by_wind < _NEGLIGIBLE_DAMAGE] = 0
         struck = by_wind.any(axis=0)
         vector = EscalationVector.of_damage(near[struck], np.minimum(by_wind[:, struck], 1))
@@ -143,9 +154,12 @@ class FlashFire(CloudFire):
     ) -> None:
         super().__init__(conditions, origin.x, origin.y, class_probability)
         self.drift, self.origin = drift, origin
-        self.footprint = shapely.Point(origin.x, origin.y)
-        self._comes = self.class_probability > 0
+        self._comes = self._given.comes
         self._longest_m = float(drift.reach_m[self._comes].max())
+
+    @property
+    def footprint(self) -> shapely.Geometry:
+        return shapely.Point(self.x, self.y)
 
     @property
     def shape_key(self) -> Hashable:
@@ -224,7 +238,6 @@ class StillAirFire(CloudFire):
     ) -> None:
         super().__init__(conditions, origin.x, origin.y, class_probability)
         self.cloud, self.radius_m = cloud, cloud.radius_m(STILL_AIR_DEPTH_M) + origin.extent_m
-        self.footprint = shapely.Point(self.x, self.y).buffer(self.radius_m)
         self._low_edges: NDArray | None = None
         # How far the low ground reaches beyond the disc, and the way to that point.
         self.beyond_m, self._farthest = 0.0, np.array([1.0, 0.0])
@@ -236,14 +249,13 @@ class StillAirFire(CloudFire):
             self.beyond_m = max(math.hypot(*spoke) - self.radius_m, 0)
             self._farthest = spoke / math.hypot(*spoke)
 
+    @lazy
+    def footprint(self) -> shapely.Geometry:
+        return shapely.Point(self.x, self.y).buffer(self.radius_m)
+
     @property
     def shape_key(self) -> Hashable:
         return type(self), self.radius_m, self.beyond_m
-
-    @property
-    def cases(self) -> Cases:
-        cases = super().cases
-        return cases._replace(row=0 * cases.row)
 
     def distance_m(self, at: Receivers) -> NDArray[np.float32]:
         """From the centre of the disc, or of one whose edge is as near as the low ground's."""

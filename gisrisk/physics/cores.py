@@ -1,7 +1,7 @@
 """How work is spread over the cores: on threads, or where that is safe in forked processes.
 
-Kernels release Python's lock, but the code between them does not, so two threads do 1.4 times the
-work of one. Forked processes share no lock, and start with all that their parent has worked out.
+Kernels release Python's lock, but the code between them does not, so two threads do at most 1.4
+times the work of one. Forked processes share no lock, and start with all that their parent has.
 """
 
 from __future__ import annotations
@@ -59,7 +59,7 @@ def can_fork() -> bool:
 
 
 def is_heavy() -> bool:
-    """Whether this process has ever been so large that a helper at its map would take half a GB."""
+    """Whether this process has ever been so large that it must be sparing with helpers."""
     with suppress(OSError, IndexError):
         status = Path("/proc/self/status").read_text()
         return int(status.split("VmHWM:")[1].split()[0]) > _HEAVY_KB
@@ -125,16 +125,27 @@ def in_threads(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterato
         pool.shutdown(cancel_futures=True)
 
 
-def in_processes(
-    work: Callable[[Item], Answer], items: Sequence[Item], otherwise: Runner = in_threads
-) -> Iterator[Answer]:
-    """As `in_threads`, for work of a second or more whose answers can be pickled.
+def in_turn(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
+    """Map on one core, and give back the memory that each item took before the next."""
+    for item in items:
+        release_memory()
+        yield work(item)
 
-    What it changes in memory may be lost. Where no process can be forked, it runs `otherwise`.
+
+def in_processes(
+    work: Callable[[Item], Answer],
+    items: Sequence[Item],
+    is_long: bool = True,
+    otherwise: Runner = in_threads,
+) -> Iterator[Answer]:
+    """As `in_threads`, if the answers can be pickled. What it changes in memory may be lost.
+
+    It runs `otherwise` where no process can be forked, or unless it `is_long`: a second or more.
     """
-    if len(items) < 2 or not can_fork():
+    if len(items) < 2 or not (is_long and can_fork()):
         yield from otherwise(work, items)
         return
+    release_memory()
     own: dict[int, Answer] = {}
     with _Helpers(work, items, min(core_count(), len(items), _MOST_PROCESSES) - 1) as helpers:
         claims = helpers.claims()
@@ -157,7 +168,7 @@ def meanwhile(work: Callable[[], Answer], is_long: bool = True) -> Iterator[Call
             yield cache(lambda: helpers.answer(0))
         return
     if core_count() < 2 or is_heavy():
-        yield cache(work)
+        yield cache(lambda: next(in_turn(lambda job: job(), [work])))
         return
     answer = Future[Answer]()
 

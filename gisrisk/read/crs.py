@@ -335,6 +335,8 @@ def _warn_of_lone_features(
     if len(ids) < 2 or (shapely.get_dimensions(shapes_km) == 1).any():
         return
     corners = shapely.bounds(shapes_km)[:, :2]
+    if np.hypot(*np.ptp(corners, axis=0)) <= _LONE_FEATURE_KM:
+        return
     neighbour_km = scipy.spatial.KDTree(corners).query(corners, k=[2])[0][:, 0]
     for lone in np.flatnonzero(neighbour_km > _LONE_FEATURE_KM):
         diagnostics.warn(

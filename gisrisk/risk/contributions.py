@@ -237,10 +237,8 @@ class Points:
                     if key not in sums:
                         sums[key] = Contribution(np.zeros(shape), np.zeros(self.size))
                     totals, domino = sums[key]
-                    for row, (_, direct, knock_on) in enumerate(harms):
-                        _add_harm(
-                            totals[row], _NOTHING if row else domino, direct, knock_on, per_year
-                        )
+                    for row, harm in enumerate(harms):
+                        _add_harm(totals[row], _NOTHING if row else domino, *harm[1:], per_year)
             yield from sums.items()
 
     def _knock_ons(self, secondaries: dict[int, EffectAtPoints]) -> list[KnockOn]:

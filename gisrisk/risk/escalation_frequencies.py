@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -72,8 +73,8 @@ class EscalationFrequencies:
                     self.escalated_per_year[cascade.tanks] += counted * cascade.probability
                     variance[cascade.tanks] += counted**2 * cascade.variance
             for number, (direct, at_all) in sums.items():
-                tanks = np.flatnonzero(at_all)
-                blocks.append((np.full(tanks.size, number), tanks, direct[tanks], at_all[tanks]))
+                tanks = np.flatnonzero(at_all > 0).astype(np.int32)
+                blocks.append((np.full_like(tanks, number), tanks, direct[tanks], at_all[tanks]))
         self.standard_error = np.sqrt(variance)
         self.pairs = _pairs(blocks, list(causes), ids)
 
@@ -86,18 +87,19 @@ def _cause(scenario: Scenario) -> str:
 def _pairs(blocks: list, causes: list[tuple[str, str, str]], ids: list[str]) -> pd.DataFrame:
     if not blocks:
         return pd.DataFrame(columns=[*PAIR_COLUMNS, "source_type"])
-    names = ["number", "tank", "direct_per_year", "per_year"]
-    rows = pd.DataFrame(
-        dict(zip(names, map(np.concatenate, zip(*blocks, strict=True)), strict=True))
-    )
-    rows = rows[rows.per_year > 0].groupby(["number", "tank"], as_index=False).sum()
-    rows = rows.sort_values("per_year", ascending=False, kind="stable", ignore_index=True)
-    for name, texts in zip(
-        ("source", "source_type", "cause"), zip(*causes, strict=True), strict=True
-    ):
-        rows[name] = pd.Series(np.array(texts, object)[rows.number], dtype=object)
-    rows["target"] = pd.Series(np.array(ids, object)[rows.tank], dtype=object)
-    return rows[[*PAIR_COLUMNS, "source_type"]]
+    number, tank, direct, at_all = map(np.concatenate, zip(*blocks, strict=True))
+    pairs, pair = np.unique(number.astype(np.int64) * len(ids) + tank, return_inverse=True)
+    at_all, direct = np.bincount(pair, at_all), np.bincount(pair, direct)
+    order = np.argsort(-at_all, kind="stable")
+    number, tank = np.divmod(pairs[order], len(ids))
+    # A port has a million pairs, so each text is kept once.
+    source, kind, cause = (_category(texts, number) for texts in zip(*causes, strict=True))
+    columns = source, cause, _category(ids, tank), direct[order], at_all[order], kind
+    return pd.DataFrame(dict(zip([*PAIR_COLUMNS, "source_type"], columns, strict=True)), copy=False)
+
+
+def _category(texts: Sequence[str], rows: Int64s) -> pd.Categorical:
+    return pd.Categorical(np.array(texts, object)).take(rows)
 
 
 class Chain(NamedTuple):

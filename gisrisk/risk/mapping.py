@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import pickle
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gisrisk.physics.cores import Runner, in_threads, is_heavy
+from gisrisk.physics.cores import Runner, in_processes, in_threads
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.fields import Fields, fields_at
 from gisrisk.risk.grid import TILE, Grid, Raster, Tile
@@ -25,7 +26,7 @@ _CONNECT_S = 10
 _WORKERS_ARRIVE_S = 30
 _TASKS_AHEAD_A_THREAD = 4
 _NEIGHBOURHOOD_M = 4000
-_HEAVY_SHARE = 0.02
+_EVENTS_A_DISTRICT, _HEAVY_SHARE = 6000, 0.02
 # Told what is being done, and how many of how many steps are over.
 Progress = Callable[[str, int, int], None]
 Compute = Callable[..., Fields]  # with the arguments of `fields_at`
@@ -132,17 +133,21 @@ def map_risk(
     progress: Progress = no_progress,
     runner: Runner | None = None,
     compute: Compute = fields_at,
+    is_long: bool = False,
 ) -> Maps:
-    """Each tile is summed on its own, in one order, so the result is the same however it is run."""
+    """Each tile is summed on its own, in one order, so the result is the same however it is run.
+
+    That of a large model always `is_long`, as `in_processes` takes it.
+    """
     grid = grid or grid_of(effect_zones)
     circles = np.concatenate([effect_zones.primary, effect_zones.secondary])
-    tiles = _heaviest_first(grid.tiles_touching(circles), grid, effect_zones)
+    districts = _districts(grid.tiles_touching(circles), grid, effect_zones)
+    work, tiles = partial(_tile_fields, compute, effect_zones, grid), [*chain(*districts)]
+    is_long |= effect_zones.risk_model.is_large
+    here = chain.from_iterable(in_processes(work, each, is_long) for each in districts)
     rasters: dict[Hashable, Raster] = {}
     progress("Mapping", 0, len(tiles))
-    runner = runner or (in_threads if is_heavy() else effect_zones.risk_model.runner)
-    for done, fields in enumerate(
-        runner(partial(_tile_fields, compute, effect_zones, grid), tiles)
-    ):
+    for done, fields in enumerate(runner(work, tiles) if runner else here):
         for name, values in fields.items():
             if name not in rasters:
                 rasters[name] = Raster(grid)
@@ -151,13 +156,20 @@ def map_risk(
     return Maps(grid, rasters, list(effect_zones.source_number))
 
 
-def _heaviest_first(tiles: list[Tile], grid: Grid, effect_zones: EffectZones) -> list[Tile]:
-    """Lest one core be left with a heavy tile at the end. The rest stay beside their neighbours."""
+def _districts(tiles: list[Tile], grid: Grid, effect_zones: EffectZones) -> list[list[Tile]]:
+    """Strips of the map, each for helpers of its own: a helper copies every event that it reads.
+
+    Heavy tiles come first, lest one core be left with one. The rest stay beside their neighbours.
+    """
     x, y, _ = effect_zones.primary_harmful.T
     down, across = (np.array([grid.north - y, x - grid.west]) // (TILE * grid.cell_m)).tolist()
-    events = Counter(zip(down, across, strict=True))
-    heavy = {tile: count for tile, count in events.items() if count > _HEAVY_SHARE * x.size}
-    return sorted(tiles, key=lambda tile: -heavy.get(tile, 0))
+    events, districts = Counter(zip(down, across, strict=True)), defaultdict[int, list](list)
+    tiles = sorted(tiles, key=lambda tile: tile[::-1] if grid.width > grid.height else tile)
+    for tile, so_far in zip(tiles, accumulate(events[tile] for tile in tiles), strict=True):
+        districts[so_far // _EVENTS_A_DISTRICT].append(tile)
+    least = _HEAVY_SHARE * min(x.size, _EVENTS_A_DISTRICT)
+    heavy = {tile: count for tile, count in events.items() if count > least}
+    return [sorted(each, key=lambda tile: -heavy.get(tile, 0)) for each in districts.values()]
 
 
 def fields_at_places(

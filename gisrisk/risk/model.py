@@ -13,7 +13,6 @@ from gisrisk.hazards.catalogue import event_trees, secondary_hazard
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.event_trees.scenario import Scenario
 from gisrisk.hazards.hazard import FLUX, Hazard, Measure
-from gisrisk.physics.cores import Runner, in_processes, in_threads
 from gisrisk.risk.domino.escalation import Cascade, Domino
 from gisrisk.risk.domino.fragility import response_min
 from gisrisk.risk.domino.loads import EscalationLoads
@@ -69,11 +68,6 @@ class RiskModel:
     @property
     def is_large(self) -> bool:
         return len(self.primary_events) >= LARGE_FROM_EVENTS
-
-    @property
-    def runner(self) -> Runner:
-        """Spreads work on this model over the cores."""
-        return in_processes if self.is_large else in_threads
 
     @cached_property
     def possible_hazards(self) -> list[Hazard]:
@@ -136,7 +130,7 @@ class RiskModel:
         """The cascades of each of `primary_events`. There are none where escalation is off."""
         if not self.study.settings.escalation.enabled:
             return [[] for _ in self.primary_events]
-        return list(self.domino.cascades(self.primary_events, self.runner))
+        return list(self.domino.cascades(self.primary_events, self.is_large))
 
     @cached_property
     def spills(self) -> list[SpillOdds]:

@@ -19,4 +19,4 @@ TimeToFailureName = Literal["landucci", "forero", "immediate"]
 class Section(BaseModel):
     """A table of a study file. It is frozen, and refuses unknown keys and infinite numbers."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)

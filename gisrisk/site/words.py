@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from gisrisk.tables import toml_table
@@ -58,6 +58,7 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"\b(?:no|nr|number)[\W_]*(?=\d)", " ", plain))
 
 
+@lru_cache(maxsize=4096)
 def word_key(text: str) -> str:
     """A key that is the same for `Gasóleo A`, `gasoleo_a` and `GASOLEO-A`."""
     return "".join(_words(text))

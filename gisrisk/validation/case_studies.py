@@ -72,7 +72,8 @@ def iso_depot_checks(data: Path) -> Iterator[Check]:
 
 def _bleves_by_cause(path: Path, index: int) -> pd.Series:
     study = load(path, option=str(index + 1) if index else None)
-    return EscalationFrequencies(risk_model_of(study)).pairs.groupby("cause").per_year.sum()
+    pairs = EscalationFrequencies(risk_model_of(study)).pairs
+    return pairs.astype({"cause": object}).groupby("cause").per_year.sum()
 
 
 def escalation_checks(data: Path) -> Iterator[Check]:

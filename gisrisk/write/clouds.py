@@ -10,11 +10,15 @@ import numpy as np
 import shapely
 
 from gisrisk.hazards.cloud import FlashFire, StillAirFire
+from gisrisk.hazards.drift import CloudOrigin
 from gisrisk.hazards.event_trees.scenario import Scenario
 from gisrisk.risk.escalation_frequencies import asset_type
 from gisrisk.site.assets import Congestion
 from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.webmap.canvas import Canvas, fill_swatch, line_swatch, popup
+
+# What a drifting cloud's reach is measured from, or all of one in still air.
+_Start = CloudOrigin | shapely.Geometry
 
 
 class _Look(NamedTuple):
@@ -39,31 +43,31 @@ class CloudReach(NamedTuple):
 
 def cloud_reaches(scenarios: Iterable[Scenario]) -> list[CloudReach]:
     """One for each asset's drifting clouds, and one for its clouds in still air."""
-    found = defaultdict[tuple[str, bool], dict[shapely.Geometry, float]](dict)
+    found = defaultdict[tuple[str, bool], dict[_Start, float]](dict)
     farthest_m = defaultdict[tuple[str, bool], float](float)
     for scenario in scenarios:
         for _, hazard in scenario.hazards:
             if isinstance(hazard, FlashFire | StillAirFire):
                 source = f"{asset_type(scenario.asset).capitalize()} {scenario.asset.id}"
                 is_still = isinstance(hazard, StillAirFire)
-                starts, start = found[source, is_still], _start(hazard)
+                starts = found[source, is_still]
+                start = hazard.footprint if isinstance(hazard, StillAirFire) else hazard.origin
                 reach_m = hazard.details["cloud_distance_m"]
                 farthest_m[source, is_still] = max(farthest_m[source, is_still], reach_m)
                 starts[start] = max(starts.get(start, 0), 0 if is_still else reach_m)
     return [CloudReach(*key, farthest_m[key], _within(starts)) for key, starts in found.items()]
 
 
-def _start(hazard: FlashFire | StillAirFire) -> shapely.Geometry:
-    """What a drifting cloud's reach is measured from, or all of one in still air."""
-    if isinstance(hazard, StillAirFire):
-        return hazard.footprint
-    x, y, east_m, north_m, margin_m = hazard.origin
+def _outline(start: _Start) -> shapely.Geometry:
+    if not isinstance(start, CloudOrigin):
+        return start
+    x, y, east_m, north_m, margin_m = start
     line = shapely.MultiPoint([(x - east_m, y - north_m), (x + east_m, y + north_m)]).convex_hull
     return line.buffer(margin_m, quad_segs=4) if margin_m else line
 
 
-def _within(distances_m: dict[shapely.Geometry, float]) -> shapely.Geometry:
-    starts = np.array(list(distances_m), object)
+def _within(distances_m: dict[_Start, float]) -> shapely.Geometry:
+    starts = np.array(list(map(_outline, distances_m)), object)
     return shapely.union_all(shapely.buffer(starts, list(distances_m.values()), quad_segs=24))
 
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import csv
 import hashlib
+import io
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from importlib.metadata import version
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyproj
 import rasterio
@@ -28,30 +30,30 @@ _LIBRARIES = ("numpy", "numba", "scipy", "shapely", "geopandas", "pyogrio", "ras
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Text that would run as a formula gets an apostrophe, and accents a byte-order mark."""
     table = pd.DataFrame(table.drop(columns="geometry", errors="ignore"))
-    starts = range(0, max(len(table), 1), _ROWS_AT_A_TIME)
-    parts = [_as_csv(table.iloc[at : at + _ROWS_AT_A_TIME].copy(), not at) for at in starts]
-    with path.open(
-        "w", encoding="utf-8" if all(map(str.isascii, parts)) else "utf-8-sig", newline=""
-    ) as file:
+    parts = [_as_csv([table.columns])]
+    for at in range(0, len(table), _ROWS_AT_A_TIME):
+        columns = starmap(_cells, table.iloc[at : at + _ROWS_AT_A_TIME].items())
+        parts.append(_as_csv(zip(*columns, strict=True)))
+    encoding = "utf-8" if all(map(str.isascii, parts)) else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as file:
         file.writelines(parts)
 
 
-def _as_csv(table: pd.DataFrame, header: bool) -> str:
-    for name, column in table.items():
-        if name in ("x", "y") or str(name).endswith(("_x", "_y")):
-            table[name] = column.map("{:.2f}".format)
-        elif column.dtype == np.float64:
-            # Four times as quick as pandas, which tells on a port's pairs of tanks.
-            table[name] = ["" if each != each else f"{each:.8g}" for each in column.tolist()]
-        elif not pd.api.types.is_numeric_dtype(column):
-            risky = {
-                each
-                for each in column.unique()
-                if isinstance(each, str) and each.lstrip(" ").startswith(_FORMULA_STARTS)
-            }
-            if risky:
-                table[name] = column.mask(column.isin(risky), "'" + column.astype(str))
-    return table.to_csv(index=False, header=header, float_format="%.8g", lineterminator="\n")
+def _as_csv(rows: Iterable[Iterable[object]]) -> str:
+    """Three times as quick as pandas, which tells on a port's pairs of tanks."""
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _cells(name: Hashable, column: pd.Series) -> list[object]:
+    if name in ("x", "y") or str(name).endswith(("_x", "_y")):
+        return [f"{each:.2f}" for each in column.tolist()]
+    if pd.api.types.is_float_dtype(column):
+        return ["" if each != each else f"{each:.8g}" for each in column.tolist()]
+    cells = column.to_numpy(object, na_value="").tolist()
+    texts = (each for each in set(cells) if isinstance(each, str))
+    inert = {each: f"'{each}" for each in texts if each.lstrip(" ").startswith(_FORMULA_STARTS)}
+    return [inert.get(each, each) for each in cells] if inert else cells
 
 
 def level_key(level: float) -> str:

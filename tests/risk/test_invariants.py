@@ -135,7 +135,11 @@ def test_each_table_agrees_with_the_map(seed):
     assert assets.primary_per_year.sum() == pytest.approx(
         results.scenarios.frequency_per_year.sum()
     )
-    pairs = EscalationFrequencies(risk_model_of(site)).pairs.groupby("target").per_year.sum()
+    pairs = (
+        EscalationFrequencies(risk_model_of(site))
+        .pairs.groupby("target", observed=True)
+        .per_year.sum()
+    )
     assert assets.escalated_per_year[pairs.index].to_numpy() == pytest.approx(pairs.to_numpy())
     # Whoever stands under the vessel dies in every fireball that the tables give it.
     under = assets.geometry["S"].centroid

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from gisrisk.analyses.land_use.verdicts import (
     receptor_verdicts,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import Runner, in_processes, is_heavy, meanwhile, release_memory
+from gisrisk.physics.cores import Runner, is_heavy, meanwhile
 from gisrisk.risk.assumptions import diagnostics_of, sampling_doubts
 from gisrisk.risk.contours import risk_contours, trace
 from gisrisk.risk.contributions import EffectZones
@@ -52,6 +52,7 @@ if TYPE_CHECKING:
 PLACES_A_CONTOUR = 40
 # Most places are settled by a small patch.
 _SIDES = 4, 8
+_MOST_LINKS = 150
 
 
 class Shift(NamedTuple):
@@ -146,63 +147,76 @@ class Assessment:
 
         return cloud_reaches(self.risk_model.scenarios)
 
+    @cached_property
+    def direct_links(self) -> pd.Series:
+        """The most frequent direct failures, by `source_type`, `source` and `target`."""
+        pairs = self.pairs[self.pairs.direct_per_year > 0]
+        links = pairs.groupby(["source_type", "source", "target"], observed=True)
+        return links.direct_per_year.sum().astype(float).nlargest(_MOST_LINKS)
+
 
 def assess(
-    risk_model: RiskModel, progress: Progress = no_progress, runner: Runner | None = None
+    risk_model: RiskModel,
+    progress: Progress = no_progress,
+    runner: Runner | None = None,
+    is_first_run: bool = False,
 ) -> Assessment:
+    """A first run is long however small its site, as kernels have to be compiled."""
     study = risk_model.study
     check_map_size(risk_model)
     progress("Escalation", 0, 1)
     effect_zones = EffectZones(risk_model, endpoints_of(study))
-    grid, is_long = grid_of(effect_zones), risk_model.is_large or runner is in_processes
+    grid, is_long = grid_of(effect_zones), risk_model.is_large or is_first_run
 
-    def off_the_map() -> tuple[GeoDataFrame, BoundaryRisk | None, GeoDataFrame, list[Chain]]:
-        verdicts = receptor_verdicts(effect_zones), boundary_risk(effect_zones)
-        return *verdicts, scenario_table(risk_model), likeliest_chains(risk_model)
-
+    off_the_map: Callable[[], dict[str, Any]] = cache(partial(_off_the_map, effect_zones))
     with ExitStack() as others:
         societal = None
         if study.population:
             counting = partial(societal_risk, effect_zones, grid)
             societal = others.enter_context(meanwhile(counting, is_long))
             # Another core is busy now, and the map's helpers start with the tables that this fills.
-            judged: Callable[[], tuple] = cache(off_the_map)
-            judged()
+            off_the_map()
         else:
-            judged = others.enter_context(meanwhile(off_the_map, is_long))
-        escalations = EscalationFrequencies(risk_model)
-        assets, bleves = asset_table(risk_model, escalations), bleve_table(risk_model, escalations)
-        diagnostics = (
-            *sampling_doubts(risk_model, escalations),
-            *diagnostics_of(risk_model),
-            *land_use_diagnostics(risk_model),
-        )
+            off_the_map = others.enter_context(meanwhile(off_the_map, is_long))
         if is_heavy():
             risk_model.loads.forget()
-        release_memory()
-        maps = map_risk(effect_zones, grid, progress, runner)
-        release_memory()
+        for measure in risk_model.measures:
+            effect_zones.reaches_m(measure)  # once, and not in each helper
+        maps = map_risk(effect_zones, grid, progress, runner, is_long=is_long)
         progress("Contours and verdicts", 0, 1)
-        zones, (receptors, boundary, scenarios, chains) = planning_zones(study, maps), judged()
+        zones, receptors = planning_zones(study, maps), off_the_map()["receptors"]
         margins_m, margin_rules = margins_of(effect_zones, receptors, zones)
         receptors.insert(receptors.shape[1] - 1, "margin_m", margins_m)
         return Assessment(
             effect_zones=effect_zones,
-            diagnostics=diagnostics,
             maps=maps,
             contours=risk_contours(maps.rasters["individual_risk"]),
-            scenarios=scenarios,
-            assets=assets,
-            bleves=bleves,
-            pairs=escalations.pairs,
-            chains=chains,
             zones=zones,
-            boilover_zones=boilover_zones(risk_model, risk_model.boilovers),
-            receptors=receptors,
             margin_rules=margin_rules,
-            boundary=boundary,
             societal=societal() if societal else None,
+            **off_the_map(),
         )
+
+
+def _off_the_map(effect_zones: EffectZones) -> dict[str, Any]:
+    """The fields of an `Assessment` that need no map."""
+    risk_model = effect_zones.risk_model
+    escalations = EscalationFrequencies(risk_model)
+    return {
+        "receptors": receptor_verdicts(effect_zones),
+        "boundary": boundary_risk(effect_zones),
+        "scenarios": scenario_table(risk_model),
+        "assets": asset_table(risk_model, escalations),
+        "bleves": bleve_table(risk_model, escalations),
+        "pairs": escalations.pairs,
+        "chains": likeliest_chains(risk_model),
+        "boilover_zones": boilover_zones(risk_model, risk_model.boilovers),
+        "diagnostics": (
+            *sampling_doubts(risk_model, escalations),
+            *diagnostics_of(risk_model),
+            *land_use_diagnostics(risk_model),
+        ),
+    }
 
 
 def check_study(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,21 +10,21 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from gisrisk.analyses.land_use.assessment import Assessment, Shift, contour_shifts
+from gisrisk.analyses.land_use.assessment import Assessment, Shift
 from gisrisk.analyses.land_use.maps import (
     map_notes,
-    mapped_rasters,
     risk_map,
     write_risk_map,
     zone_colours,
 )
+from gisrisk.analyses.land_use.rasters import write_rasters
 from gisrisk.analyses.land_use.report import write_report
 from gisrisk.analyses.land_use.summary import (
     fn_table,
     shifts_summary,
     summary_of,
 )
-from gisrisk.physics.cores import meanwhile, release_memory
+from gisrisk.physics.cores import meanwhile
 from gisrisk.risk.escalation_frequencies import PAIR_COLUMNS
 from gisrisk.risk.mapping import Progress
 from gisrisk.site.study import Study
@@ -32,7 +32,6 @@ from gisrisk.write.boilover import write_boilover_zones
 from gisrisk.write.folder import hashes_in
 from gisrisk.write.qgis_project import write_clouds, write_plant, write_project
 from gisrisk.write.qgis_styles import write_polygon_style
-from gisrisk.write.rasters import write_raster
 from gisrisk.write.report.page import data_url
 from gisrisk.write.spills import write_spills
 from gisrisk.write.tables import write_csv, write_json
@@ -42,30 +41,27 @@ RESOLVED_STUDY = "study.resolved.toml"
 
 
 def write_results(
-    assessment: Assessment, folder: Path, exports: Collection[str], progress: Progress
+    assessment: Assessment,
+    folder: Path,
+    exports: Collection[str],
+    progress: Progress,
+    shifts: Callable[[], Mapping[float, Shift]],
 ) -> dict[str, Any]:
-    """Write every file, and return the keys that only the saved summary has."""
-    cell_m = assessment.maps.grid.cell_m
-    progress("Writing rasters and tables", 0, 1)
+    """Write every file but the rasters, and return the keys that only the saved summary has.
 
-    def rasters_and_shifts() -> dict[float, Shift]:
-        _write_rasters(assessment, folder)
-        return contour_shifts(assessment.effect_zones, assessment.contours, cell_m)
-
-    def layers_and_map(still: str) -> None:
-        release_memory()
-        _write_layers_and_tables(assessment, folder, exports)
-        _write_study(assessment.study, folder)
-        release_memory()
-        write_risk_map(assessment, folder / "map.html", still)
-
-    with meanwhile(rasters_and_shifts) as shifts:
+    `shifts` waits for those to be written.
+    """
+    # Several writers need these, so they are worked out before those are forked.
+    _ = assessment.clouds, assessment.spills, assessment.direct_links
+    with meanwhile(partial(_write_layers_and_tables, assessment, folder, exports)) as layers:
         progress("Drawing the map and the report", 0, 1)
         still, summary = data_url(risk_map(assessment)), summary_of(assessment)
-        with meanwhile(partial(layers_and_map, still)) as written:
+        with meanwhile(partial(write_risk_map, assessment, folder / "map.html", still)) as web_map:
             write_report(assessment, summary, shifts, folder / "report.html", still)
-            written()
-        added: dict[str, Any] = {"contour_shift_with_half_cell": shifts_summary(shifts())}
+            _write_study(assessment.study, folder)
+            web_map()
+        layers()
+    added: dict[str, Any] = {"contour_shift_with_half_cell": shifts_summary(shifts())}
     reached = [*assessment.contours.values(), *assessment.boilover_zones.geometry]
     write_project(folder, assessment.study, assessment.receptors, reached, map_notes(assessment))
     added["output_hashes"] = {
@@ -79,13 +75,8 @@ def write_results(
 
 def write_numbers(assessment: Assessment, folder: Path, exports: Collection[str] = ()) -> None:
     """Write the rasters, contours and tables, which are what `verify` compares."""
-    _write_rasters(assessment, folder)
+    write_rasters(assessment, folder)
     _write_layers_and_tables(assessment, folder, exports)
-
-
-def _write_rasters(assessment: Assessment, folder: Path) -> None:
-    for name, (raster, scale) in mapped_rasters(assessment).items():
-        write_raster(folder / f"{name}.tif", raster, assessment.study.crs, scale)
 
 
 def _write_layers_and_tables(

@@ -12,16 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from gisrisk.analyses.land_use.assessment import Assessment
+from gisrisk.analyses.land_use.rasters import mapped_rasters
 from gisrisk.analyses.land_use.summary import hazards_counted, margin_text, shown_receptors
-from gisrisk.analyses.land_use.verdicts import asked_endpoints, endpoint_of
 from gisrisk.hazards.hazard import OVERPRESSURE, Measure
-from gisrisk.physics.cores import release_memory
 from gisrisk.risk.assumptions import not_computed
 from gisrisk.risk.contours import area_at_or_above
-from gisrisk.risk.fields import frequency_of
-from gisrisk.risk.grid import Raster
 from gisrisk.site.criteria import ACCEPTABLE
-from gisrisk.site.study import rules_of
 from gisrisk.write.boilover import add_boilover_zones, draw_boilover_zones
 from gisrisk.write.clouds import (
     add_clouds,
@@ -33,11 +29,9 @@ from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.spills import add_spills, draw_relief, draw_spills
 from gisrisk.write.styles import (
     COOL,
-    EXCEEDANCE,
     LOSS_OF_LIFE,
     RISK,
     SCALES,
-    Scale,
     scale_of,
     scientific,
     verdict_style,
@@ -52,30 +46,10 @@ from gisrisk.write.webmap.canvas import (
 )
 from gisrisk.write.webmap.site_layers import Details, add_contours, add_plant, opening_view
 
-_MOST_ARROWS = 150
 _ARROW_COLOUR = "#003f8a"
 _MOST_NAMED = 30
 _WORST_NAMED = 8
 _HALF_PAGE_IN = 3.35
-
-
-def mapped_rasters(assessment: Assessment) -> dict[str, tuple[Raster, Scale]]:
-    """By the name of its file."""
-    study, rasters = assessment.study, assessment.maps.rasters
-    scales = SCALES | {each.name: scale_of(each) for each in assessment.risk_model.measures}
-    mapped = {name: (rasters[name], scale) for name, scale in scales.items()}
-    if not study.settings.escalation.enabled:
-        del mapped["domino_risk"]
-    # Where both have one name, the raster is that behind the criteria's zone.
-    ruled = [endpoint_of(rule, study) for rule in rules_of(study) if rule.per_year]
-    for endpoint in (each for each in (*asked_endpoints(study), *ruled) if each.measure):
-        fires = "" if endpoint.fires == "all" else f"_{endpoint.fires}"
-        scale = EXCEEDANCE.titled(f"Frequency of {endpoint} or more")
-        name = f"frequency_{endpoint.kind}_{endpoint.level:g}{fires}"
-        mapped[name] = rasters[frequency_of(endpoint)], scale
-    if assessment.societal:
-        mapped["loss_of_life"] = assessment.societal.loss_map, LOSS_OF_LIFE
-    return mapped
 
 
 def zone_colours(zones: GeoDataFrame) -> dict[str, str]:
@@ -88,12 +62,10 @@ def zone_colours(zones: GeoDataFrame) -> dict[str, str]:
 
 def escalation_arrows(assessment: Assessment) -> GeoDataFrame:
     """The most frequent direct links from an asset to a tank, as lines from centre to centre."""
-    direct = assessment.pairs.groupby(["source_type", "source", "target"]).direct_per_year.sum()
-    direct = direct[direct > 0].astype(float).nlargest(_MOST_ARROWS)
     assets = assessment.assets
     shapes = dict(zip(zip(assets["type"], assets.id, strict=True), assets.geometry, strict=True))
     rows = []
-    for (kind, source, target), per_year in direct.items():
+    for (kind, source, target), per_year in assessment.direct_links.items():
         start = shapes[kind, source] if kind == "pipeline" else shapes[kind, source].centroid
         line = shapely.shortest_line(start, shapes["tank", target].centroid)
         if line.length > 0:
@@ -124,9 +96,7 @@ def write_risk_map(assessment: Assessment, path: Path, still: str = "") -> None:
     add_congestion(canvas, study.congestion)
     add_plant(canvas, study, _details(assessment))
     _add_receptors(canvas, assessment)
-    release_memory()
     _add_arrows(canvas, assessment)
-    release_memory()
     shown = [assessment.contours[min(assessment.contours)], *assessment.boilover_zones.geometry]
     view = _view_with_receptors(assessment, shapely.union_all(shown))
     canvas.save(path, view, probe_of(assessment.maps, canvas), still)

@@ -43,7 +43,7 @@ from gisrisk.analyses.land_use.summary import (
 )
 from gisrisk.hazards.boilover import Boilover
 from gisrisk.hazards.hazard import FLUX, Measure
-from gisrisk.physics.cores import in_processes, is_heavy, release_memory
+from gisrisk.physics.cores import in_processes, in_turn, is_heavy
 from gisrisk.risk.escalation_frequencies import asset_type
 from gisrisk.site.criteria import ACCEPTABLE
 from gisrisk.tables import csv_rows
@@ -95,13 +95,10 @@ def write_report(
     }
 
     def picture(name: str) -> str | None:
-        url = data_url(figure) if (figure := figures[name](assessment)) else None
-        del figure
-        release_memory()
-        return url
+        return data_url(figure) if (figure := figures[name](assessment)) else None
 
     # matplotlib is not safe on threads.
-    drawn = map(picture, figures) if is_heavy() else in_processes(picture, list(figures), map)
+    drawn = in_processes(picture, list(figures), not is_heavy(), in_turn)
     pictures = dict(zip(figures, drawn, strict=True))
     page = template("gisrisk.analyses.land_use", "report.html").render(
         study=study,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ from gisrisk.analyses.sensitivity.factors import (
     widest_sooty_pool_m,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import Runner, in_processes, in_threads
+from gisrisk.physics.cores import Runner, in_processes
 from gisrisk.physics.pool_fire import POOL_MODELS
 from gisrisk.risk.assumptions import diagnostics_with_sampling
 from gisrisk.risk.contours import RISK_LEVELS, area_at_or_above
@@ -236,7 +237,7 @@ def analyse_sensitivity(
     risks = PlaceRisks.empty(len(cases), len(places), len(rules))
     store = TileStore()
     # Threads share the model of a run that comes in parts, which each process would build anew.
-    runner = runner or (in_processes if parts == 1 else in_threads)
+    runner = runner or partial(in_processes, is_long=parts == 1)
     answers = runner(Ensemble(risk_model.study, places, cell_m), tasks)
     for done, (task, answer) in enumerate(zip(tasks, answers, strict=True), 1):
         for tile, content in answer.tiles.items():

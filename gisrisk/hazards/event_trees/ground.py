@@ -139,8 +139,8 @@ class Ground:
             return 0.0
         if tank.bund.assumed:
             # No wall stands there to hold it on a slope.
-            around, terrain = tank.bund.footprint.outline, self._terrain
-            slopes = terrain and np.ptp(levels_along_m(terrain, around)) > NOISE_M
+            around, terrain = tank.bund.footprint, self._terrain
+            slopes = terrain and np.ptp(levels_along_m(terrain, around.outline)) > NOISE_M
             return tank.volume_m3 if slopes else 0.0
         bund = tank.bund.outermost
         foot_m3 = _standing_m2(tank) * self._depth_m(bund)
@@ -201,11 +201,7 @@ class Ground:
         known = conditions.on_terrain(empty_store, tuple(self._bunds), outflow, bund, splashed)
         missing = [flat for flat in dict.fromkeys(flats) if flat not in known]
         route = partial(self._wetted, conditions, outflow, bund, splashed)
-        found = (
-            in_processes(route, missing, map)
-            if len(missing) >= _LONG_FROM_SPILLS
-            else map(route, missing)
-        )
+        found = in_processes(route, missing, len(missing) >= _LONG_FROM_SPILLS, map)
         known.update(zip(missing, found, strict=True))
         running = RunningBundFire if kind is BundFire else RunningFire
         return [

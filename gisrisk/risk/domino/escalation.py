@@ -15,7 +15,7 @@ from gisrisk.hazards.catalogue import secondary_hazard
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.hazard import Hazard
 from gisrisk.hazards.targets import EscalationVector
-from gisrisk.physics.cores import Runner, in_threads
+from gisrisk.physics.cores import in_processes
 from gisrisk.physics.jit import Records, records
 from gisrisk.risk.domino.cascade import CascadeResult, Effort, cascade
 from gisrisk.risk.domino.fragility import fails_in_heats, fragility_of, ragged
@@ -39,7 +39,7 @@ _VESSEL_ERROR_SHARE = 0.1
 _VESSEL_ERROR = 5e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Cascade:
     """What follows a primary event by one `cause`, given that it happens.
 
@@ -67,14 +67,14 @@ class Cascade:
 
 
 def _among(cascade: Cascade, standing: NDArray[np.float64]) -> Cascade:
-    """The cascade, counted only where each tank would otherwise be left `standing`."""
-    left = standing[cascade.tanks].astype(cascade.probability.dtype)
-    return replace(
-        cascade,
-        probability=cascade.probability * left,
-        direct=cascade.direct * left,
-        variance=cascade.variance * left**2,
-    )
+    """The cascade, counted only where each tank would otherwise be left `standing`.
+
+    The one given is spent. A port's freed arrays would leave holes in memory that nothing fills.
+    """
+    left = standing[cascade.tanks].clip(0).astype(cascade.probability.dtype)
+    cascade.direct[:] *= left
+    cascade.variance[:] *= left**2
+    return replace(cascade, probability=cascade.probability * left)
 
 
 def _widened(flux_kw_m2: NDArray, targets: int) -> NDArray:
@@ -126,9 +126,9 @@ class Domino:
         self.network = self._network()
 
     def cascades(
-        self, primary_events: Sequence[PrimaryEvent], runner: Runner = in_threads
+        self, primary_events: Sequence[PrimaryEvent], is_long: bool = False
     ) -> Iterator[list[Cascade]]:
-        """The cascades of each event in turn. Samples are seeded, whatever the runner."""
+        """The cascades of each event in turn. Samples are seeded, however they are shared out."""
         following = (fire for primary in primary_events for _, fire in primary.followed_by)
         wanted, found = list(dict.fromkeys([*primary_events, *following])), {}
         tasks = [
@@ -139,7 +139,7 @@ class Domino:
             return [(self._cascades(each), self.loads.kept(each.hazard)) for each in task]
 
         for primary, (cascades, vectors) in zip(
-            wanted, chain.from_iterable(runner(of_task, tasks)), strict=True
+            wanted, chain.from_iterable(in_processes(of_task, tasks, is_long)), strict=True
         ):
             found[primary] = cascades
             self.loads.keep(primary.hazard, vectors)
@@ -149,7 +149,7 @@ class Domino:
                 for each in found[fire]:
                     standing[each.tanks] -= share * each.probability
             yield (
-                [_among(each, standing.clip(0)) for each in found[primary]]
+                [_among(each, standing) for each in found[primary]]
                 if primary.followed_by
                 else found[primary]
             )

@@ -10,7 +10,7 @@ import shapely
 from gisrisk.hazards.event_trees.scenario import StatedJet
 from gisrisk.hazards.hazard import Hazard
 from gisrisk.hazards.targets import EscalationVector, Targets
-from gisrisk.physics.cores import in_processes, in_threads
+from gisrisk.physics.cores import in_processes
 from gisrisk.site.study import Study
 
 _MOST_OF_CLOUDS = 1_000_000  # loads of one row on one tank
@@ -44,8 +44,8 @@ class EscalationLoads:
     def prepare(self, hazards: Iterable[Hazard]) -> None:
         """Compute these now, on all cores."""
         missing = [hazard for hazard in dict.fromkeys(hazards) if hazard not in self._computed]
-        runner = in_processes if len(missing) >= _LONG_FROM_HAZARDS else in_threads
-        for hazard, vectors in zip(missing, runner(self.of_hazard, missing), strict=True):
+        found = in_processes(self.of_hazard, missing, len(missing) >= _LONG_FROM_HAZARDS)
+        for hazard, vectors in zip(missing, found, strict=True):
             self.keep(hazard, vectors)
 
     def forget(self) -> None:

@@ -102,7 +102,8 @@ class Spills:
             may_be_within &= self._areas_m2 <= primary.burning_area_m2
             for fire in np.flatnonzero(by_fire * may_be_within).tolist():
                 by_fire[fire] *= not self._conditions.shared(_is_within, self.fires[fire], primary)
-        return SpillOdds(np.flatnonzero(by_fire).astype(np.int32), by_fire[by_fire > 0])
+        fires = np.flatnonzero(by_fire)
+        return SpillOdds(fires.astype(np.int32), by_fire[fires].astype(np.float32))
 
     def without_rarest(
         self, odds: list[SpillOdds], frequencies: Sequence[float], first_number: int
@@ -113,12 +114,15 @@ class Spills:
         """
         per_year, basins = np.zeros(len(self.fires) + 1), np.append(self.basin_of_fire, -1)
         for each, frequency in zip(odds, frequencies, strict=True):
-            per_year[each.fires] += frequency * each.probability
+            per_year[each.fires] += frequency * each.probability.astype(float)
         for fire in reversed(range(len(self.fires))):
             per_year[fire] += per_year[fire + 1] * (basins[fire] == basins[fire + 1])
         kept = (per_year >= _RAREST_PER_YEAR) | (basins != np.roll(basins, 1))
         taken_as = np.maximum.accumulate(np.arange(kept.size) * kept)
         for number, (fires, probability) in enumerate(odds):
+            if kept[fires].all():
+                odds[number] = SpillOdds(fires + np.int32(first_number), probability)
+                continue
             fires, which = np.unique(taken_as[fires], return_inverse=True)
             merged = np.bincount(which, probability).astype(np.float32)
             odds[number] = SpillOdds((first_number + fires).astype(np.int32), merged)
@@ -256,6 +260,9 @@ def _pool(conditions: Conditions, bund: Footprint, area_m2: float) -> Footprint:
 
 
 def _is_within(_: Conditions, spill: Hazard, primary: Hazard) -> bool:
+    own, other = spill.base, primary.base
+    if own and other and not (own.polygon or other.polygon):
+        return math.dist((own.x, own.y), (other.x, other.y)) + own.radius_m <= other.radius_m + 0.1
     return spill is primary or primary.footprint.buffer(0.1).covers(spill.footprint)
 
 

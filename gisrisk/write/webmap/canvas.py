@@ -179,17 +179,17 @@ class Canvas:
 
 def mercator_picture(raster: Raster, crs: CRS, scale: Scale) -> tuple[str, list[list[float]]]:
     """Return a PNG as a data URL, and its south-west and north-east latitude and longitude."""
-    values, factor = coarse_classes(raster, scale, _MOST_PIXELS_ACROSS)
+    coarse, factor = coarse_classes(raster, scale, _MOST_PIXELS_ACROSS)
     grid = raster.grid
     west, south, east, north = Transformer.from_crs(crs, 3857, always_xy=True).transform_bounds(
         *grid.bounds
     )
-    fineness = min(max(_FINE_PIXELS_ACROSS / max(values.shape), 1), _MOST_PIXELS_A_CELL)
-    pixel = max(east - west, north - south) / (fineness * max(values.shape))
+    fineness = min(max(_FINE_PIXELS_ACROSS / max(coarse.shape), 1), _MOST_PIXELS_A_CELL)
+    pixel = max(east - west, north - south) / (fineness * max(coarse.shape))
     width, height = math.ceil((east - west) / pixel), math.ceil((north - south) / pixel)
     classes = np.zeros((height, width), np.uint8)
     reproject(
-        values,
+        coarse,
         classes,
         src_transform=replace(grid, cell_m=grid.cell_m * factor).transform,
         src_crs=crs.to_wkt(),
