@@ -303,18 +303,12 @@ class CongestedExplosion(Explosion):
 
     def assumptions(self, place: str) -> Iterator[Diagnostic]:
         yield from super().assumptions(place)
-        if FlashFire.reach_m(self, IN_CLOUD, 1.0) <= _LARGE_CLOUD_M:
-            return
-        cloud, kpa = f"a cloud over {_LARGE_CLOUD_M:g} m long", blast.INDOOR_HARM_KPA
-        unmapped_m = Explosion.blast_radius_m(self, {OVERPRESSURE: kpa})[self._comes].max()
-        if not self._charges.x.size:
-            message = f"{cloud} meets no region, so gives no blast"
-        elif self._radii_m(kpa).max() < unmapped_m / 2:
-            message = f"{cloud} gives less than half the blast distance that it would with no layer"
-            message += ": check that all congestion is drawn"
-        else:
-            return
-        yield Diagnostic("warning", message, field="layers.congestion", features=(place,))
+        # Drawing one small region takes the stated charge away from every cloud.
+        kpa, length_m = blast.INDOOR_HARM_KPA, FlashFire.reach_m(self, IN_CLOUD, 1.0)
+        stated_m = Explosion.blast_radius_m(self, {OVERPRESSURE: kpa})[self._comes].max()
+        if length_m > _LARGE_CLOUD_M and self._radii_m(kpa).max(initial=0) <= stated_m / 2:
+            message = "large clouds meet little congestion, weakening blast"
+            yield Diagnostic("warning", message, field="layers.congestion", features=(place,))
 
     @property
     def _charge_text(self) -> str:

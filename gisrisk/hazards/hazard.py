@@ -95,7 +95,8 @@ class Receivers(NamedTuple):
         return cls(places[:, 0].copy(), places[:, 1].copy(), 0.0)
 
     def at(self, chosen: NDArray[np.int64]) -> Receivers:
-        return Receivers(*[e.take(chosen) if isinstance(e, np.ndarray) else e for e in self[:-1]])
+        own: list[Any] = [e.take(chosen) if isinstance(e, np.ndarray) else e for e in self[:-1]]
+        return Receivers(*own)
 
     def within(self, x: float, y: float, radius_m: float) -> NDArray[np.int64]:
         """The numbers of those that lie in a circle."""

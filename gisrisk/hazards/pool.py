@@ -51,8 +51,13 @@ _WINDS_TRIED = [0, -1]
 # Round pools that are this near in size share an envelope.
 _SIZES_A_DOUBLING = 24
 # An envelope has the highest flux found at each of these distances, in radii, times a margin.
-_ENVELOPE_RADII, _ENVELOPE_MARGIN = np.append(0, np.geomspace(1.05, 100, 95)), 1.15
-_ASIDE_OF_DOWNWIND = np.radians([0, 30, 60, 90])
+_ENVELOPE_RADII, _ENVELOPE_MARGIN = np.append(0, np.geomspace(1.1, 100, 71)), 1.2
+_ASIDE_OF_DOWNWIND = np.radians([0, 35, 80, 150])
+# In heights of the flame, plus distances from it: it also shows its top, and its side from below.
+_TRIED_HEIGHTS = np.c_[
+    [0, 0, 0.07, 0.4, 0.65, 0.85, 1, 1, 1], [-0.5, -0.15, 0, 0, 0, 0, 0.05, 0.3, 0.6]
+]
+_CLEAR_OF_FLAME = 1.12
 _IF_TOO_WIDE = {
     "shokri-beyler": "; its emissive power collapses there, so the flux is too low: use two-zone",
     "mudan": "; there it is all smoke, and too dim close by: use two-zone",
@@ -378,17 +383,16 @@ class RoofFire(PoolFire):
 
 def _envelope_kw_m2(_: Conditions, flames: _PoolFlames, radius_m: float) -> NDArray[np.float64]:
     """The most that flames give from each of `_ENVELOPE_RADII` on, if a disc holds their base."""
-    shapes, out_m = flames.northward, radius_m * _ENVELOPE_RADII
-    rises_m = shapes.axes_m[:, 2]
-    # From above, a flame shows its top as well.
-    heights_m = 0.1 * rises_m.min(), 0.5 * rises_m.min(), *rises_m, rises_m.max() + out_m / 4
-    plan = (np.outer(each(_ASIDE_OF_DOWNWIND), out_m) for each in (np.sin, np.cos))
-    points = np.broadcast_arrays(*plan, np.array(np.broadcast_arrays(*heights_m))[:, None])
-    disc = Footprint(0.0, 0.0, 0.0, radius_m)
-    found = radiate(disc, shapes, flames.transmissivity, *(each.ravel() for each in points))
-    most_kw_m2 = found.flux_kw_m2.reshape(-1, out_m.size).max(axis=0).astype(float)
-    overhang_m = radius_m + (shapes.axes_m[:, 1] + shapes.drag_m[:, 1]).max()
-    most_kw_m2[out_m <= 1.04 * overhang_m] = np.inf
+    disc, out_m = Footprint(0.0, 0.0, 0.0, radius_m), radius_m * _ENVELOPE_RADII
+    most_kw_m2 = np.zeros(out_m.size)
+    plan = [np.outer(each(_ASIDE_OF_DOWNWIND), out_m) for each in (np.sin, np.cos)]
+    for flame in map(flames.northward.row, range(flames.one_of_each_shape.size)):
+        (_, lean_m, rise_m), drag_m = flame.axes_m[0], flame.drag_m[0, 1]
+        heights_m = _TRIED_HEIGHTS @ np.broadcast_arrays(rise_m, out_m)
+        x, y, z = (each.ravel() for each in np.broadcast_arrays(*plan, heights_m[:, None]))
+        found = radiate(disc, flame, flames.transmissivity, x, y, z).flux_kw_m2
+        most_kw_m2 = np.maximum(most_kw_m2, found.reshape(-1, out_m.size).max(axis=0))
+        most_kw_m2[out_m <= _CLEAR_OF_FLAME * (radius_m + lean_m + drag_m)] = np.inf
     return _ENVELOPE_MARGIN * np.maximum.accumulate(most_kw_m2[::-1])[::-1]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
@@ -18,7 +18,7 @@ from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.webmap.canvas import Canvas, fill_swatch, line_swatch, popup
 
 # What a drifting cloud's reach is measured from, or all of one in still air.
-_Start = CloudOrigin | shapely.Geometry
+_Start: TypeAlias = CloudOrigin | shapely.Geometry
 
 
 class _Look(NamedTuple):

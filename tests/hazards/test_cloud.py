@@ -175,6 +175,14 @@ def test_natural_gas_rises_and_leaves_no_cloud():
     assert not risk_model.left_out
 
 
+@pytest.mark.parametrize(("side_m", "is_warned"), [(5, True), (300, False)])
+def test_one_small_congested_region_is_warned_of(side_m, is_warned):
+    rack = shapely.box(0, -side_m / 2, side_m, side_m / 2), {}
+    site = study(loading=[bay()], congestion=[rack], wind=blowing((1.5, 270, "F")))
+    explosion = scenario(RiskModel(site), "explosion", "hose rupture").hazard
+    assert any(each.severity == "warning" for each in explosion.assumptions("B")) == is_warned
+
+
 def test_congestion_says_where_a_cloud_explodes_and_how_strongly():
     def blast_kpa(x, strength):
         rack = shapely.box(x, -5, x + 20, 5), {"id": "R", "height_m": 6, "strength": strength}

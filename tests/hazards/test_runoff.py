@@ -12,7 +12,7 @@ import shapely
 import gisrisk
 from gisrisk.hazards.cloud import StillAirFire
 from gisrisk.hazards.conditions import Conditions
-from gisrisk.hazards.flux_table import Copies
+from gisrisk.hazards.flux_table import Copies, settled
 from gisrisk.hazards.hazard import FLUX, IN_FLAME, OVERPRESSURE, Receivers
 from gisrisk.hazards.low_ground import low_ground
 from gisrisk.hazards.pool import PoolFire
@@ -20,7 +20,6 @@ from gisrisk.hazards.running_fire import RunningFire
 from gisrisk.hazards.runoff import Barriers, Outflow, Runoff, run_off
 from gisrisk.hazards.wetted_ground import WettedGround
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.radiation import Radiation
 from gisrisk.risk.assumptions import diagnostics_of
 from gisrisk.risk.model import RiskModel
 from gisrisk.risk.screening import left_out_at
@@ -228,10 +227,9 @@ def test_a_tabled_flame_gives_the_flux_of_the_flame(flame, radius_m):
     at = rng.uniform(-1, 1, (3, 4000)) * fire.reach_m(FLUX, 3)
     at[2] = np.where(np.arange(4000) % 2, 1.0, rng.uniform(-20, 30, 4000))
     exact = fire.radiation(*at)
-    tabled = Radiation(np.zeros_like(exact.flux_kw_m2), np.zeros_like(exact.engulfed))
-    fire.flux_table(0.5, 12, 1.0).add_to(
-        tabled, Copies(np.zeros((1, 4)), *at, *np.zeros((2, 4000)))
-    )
+    total, copies = 0 * exact.flux_kw_m2, Copies(np.zeros((1, 4)), *at, *np.zeros((2, 4000)))
+    fire.flux_table(0.5, 12, 1.0).add_to(total, copies)
+    tabled = settled(total, fire.brightest_kw_m2)
     assert (tabled.engulfed != exact.engulfed).mean() < 1e-3
     felt = (exact.flux_kw_m2 > 1) & (exact.flux_kw_m2 < 35) & ~exact.engulfed
     ratios = tabled.flux_kw_m2[felt] / exact.flux_kw_m2[felt]

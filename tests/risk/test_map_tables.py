@@ -1,4 +1,4 @@
-"""A map reads flames and clouds from tables. It is held here to the plain sum."""
+"""A map reads flames from tables. It is held here to the plain sum."""
 
 import numpy as np
 import pytest
@@ -20,20 +20,13 @@ SIXTEEN = [{"speed_m_s": 6, "from_deg": 22.5 * k, "probability": 1 / 16} for k i
 UNEVEN = [{"speed_m_s": 8, "from_deg": at, "probability": 0.2} for at in (0, 40, 50, 170, 265)]
 
 
-def exact_and_tabled(monkeypatch, product, winds, half_m):
-    monkeypatch.setattr(model, "LARGE_FROM_EVENTS", 0)
-    large, small = (
-        tank("A", product=product, diameter_m=25),
-        tank("B", 50, 0, product=product, diameter_m=12),
-    )
-    zones = EffectZones(RiskModel(study(large, small, wind=winds)))
-    x, y = np.random.default_rng(0).uniform(-half_m, half_m, (2, 30000)) + np.c_[[EAST, NORTH]]
-    return fields_at(zones, x, y), fields_at(zones, x, y, is_map=True)
-
-
-def ratios(monkeypatch, *site):
+def ratios(monkeypatch, product, winds, half_m):
     """Tabled over exact: the risk where it is 1e-8 or more, and the flux from 1.5 to 35 kW/m2."""
-    exact, tabled = exact_and_tabled(monkeypatch, *site)
+    monkeypatch.setattr(model, "LARGE_FROM_EVENTS", 0)
+    tanks = tank("A", product=product, diameter_m=25), tank("B", 50, product=product, diameter_m=12)
+    zones = EffectZones(RiskModel(study(*tanks, wind=winds)))
+    x, y = np.random.default_rng(0).uniform(-half_m, half_m, (2, 30000)) + np.c_[[EAST, NORTH]]
+    exact, tabled = fields_at(zones, x, y), fields_at(zones, x, y, is_map=True)
     # A flux that errs high can cross the threshold of escalation, where the probability jumps.
     raised = tabled["escalation"] - exact["escalation"]
     assert -0.001 < raised.min() <= np.quantile(raised, 0.99) < 0.02
@@ -42,12 +35,9 @@ def ratios(monkeypatch, *site):
         yield tabled[name][counts] / exact[name][counts]
 
 
-@pytest.mark.parametrize("winds", [ROSE, wind(2, 223)])
-@pytest.mark.parametrize("half_m", [120, 600])
-def test_where_clouds_dominate_a_map_is_within_3_percent(monkeypatch, winds, half_m):
-    risk, flux = ratios(monkeypatch, "gasoline", winds, half_m)
-    assert (risk != 1).any()
-    assert 0.97 < risk.min() <= np.quantile(risk, 0.99) < 1.03
+def test_where_clouds_dominate_a_map_is_within_1_percent(monkeypatch):
+    risk, flux = ratios(monkeypatch, "gasoline", ROSE, 300)
+    assert 0.99 < risk.min() <= risk.max() < 1.01
     assert 0.99 < flux.min() <= flux.max() < 1.03
 
 

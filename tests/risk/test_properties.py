@@ -1,3 +1,5 @@
+from itertools import product
+
 import numba
 import numpy as np
 import pytest
@@ -9,8 +11,10 @@ from shapely import affinity
 
 import gisrisk
 from gisrisk.hazards.hazard import FLUX, Receivers
+from gisrisk.risk import mapping
+from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.model import RiskModel
-from tests.sites import EAST, FIRES_ALONE, NORTH, field_at, layer, study, tank, wind
+from tests.sites import EAST, FIRES_ALONE, NORTH, dem, field_at, layer, study, tank, wind
 
 BUND = shapely.Polygon([(-20, -20), (70, -20), (70, 20), (20, 20), (20, 70), (-20, 70)])
 PLACES = shapely.MultiPoint([(30, 30), (80, 3), (-32, 10), (45, 45), (10, 84)])
@@ -147,6 +151,44 @@ def test_no_fire_gives_a_flux_beyond_its_reach(drag):
                 fire.x + reach_m * np.sin(turn), fire.y + reach_m * np.cos(turn), z
             )
             assert found.flux_kw_m2.max() <= flux_kw_m2
+
+
+@pytest.mark.parametrize("flame", ["two-zone", "mudan", "shokri-beyler", "yellow-book"])
+def test_no_fire_gives_a_flux_outside_the_circle_that_it_is_computed_in(flame, tmp_path):
+    gale = [{**wind(*each)[0], "probability": 1 / 3} for each in ((0, 0), (3, 80), (20, 215))]
+    short = shapely.LineString([(-40, -40), (-40, -38)]), {"product": "diesel", "diameter_mm": 100}
+    site = study(
+        *(tank(f"T{size}", 8 * size, 300, diameter_m=size) for size in (2, 29, 61, 110)),
+        tank("A"),
+        tank("L", 100, product="lng"),
+        tank("S", -300, product="propane", kind="sphere", diameter_m=10),
+        bunds=[(BUND, {})],
+        pipelines=[short],
+        terrain=dem(tmp_path / "slope.tif", lambda x, y: 0.03 * np.minimum(x, 0), 20, 1500),
+        wind=gale,
+        model={"pool_fire": flame, "flame_drag": True},
+        **FIRES_ALONE,
+    )
+    random, fires = (
+        np.random.default_rng(0),
+        [each.hazard for each in RiskModel(site).primary_events],
+    )
+    assert {"RunningFire", "JetFire"} < {type(each).__name__ for each in fires}
+    for fire, flux_kw_m2 in product(fires, (1, 3, 15, 40)):
+        x, y, radius_m = fire.circle_of({FLUX: flux_kw_m2})
+        turn, up = random.uniform(0, 2 * np.pi, 500), random.uniform(-0.8, 1, 500) ** 3
+        out_m = 1.001 * radius_m
+        found = fire.radiation(x + out_m * np.sin(turn), y + out_m * np.cos(turn), up * radius_m)
+        assert found.flux_kw_m2.max() <= flux_kw_m2
+
+
+def test_a_map_in_strips_equals_one_in_one_piece(monkeypatch):
+    row = [tank(f"T{k}", 300 * k, product="diesel") for k in range(4)]
+    zones = EffectZones(RiskModel(study(*row, grid={"cell_m": 3})))
+    whole = mapping.map_risk(zones).rasters
+    monkeypatch.setattr(mapping, "_EVENTS_A_DISTRICT", 3)
+    for name, raster in mapping.map_risk(zones).rasters.items():
+        assert np.array_equal(raster.array(), whole[name].array())
 
 
 def test_flame_drag_raises_the_flux_downwind_and_not_upwind():

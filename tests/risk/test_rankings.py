@@ -7,9 +7,11 @@ from gisrisk.risk.escalation_frequencies import graph_centralities
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_centralities_equal_those_of_networkx_with_ties_and_islands(seed):
+@pytest.mark.parametrize("linked", [0.08, 0.4])
+def test_centralities_equal_those_of_networkx_with_ties_and_islands(seed, linked):
     random = np.random.default_rng(seed)
-    lengths = random.integers(1, 4, (30, 30)) * (random.random((30, 30)) < 0.08) * (1 - np.eye(30))
+    lengths = random.integers(1, 4, (30, 30)) * (random.random((30, 30)) < linked)
+    lengths = lengths * (1 - np.eye(30))
     graph = nx.from_numpy_array(lengths, create_using=nx.DiGraph)
     closeness, betweenness = graph_centralities(csr_array(lengths))
     outwards = nx.harmonic_centrality(graph.reverse(), distance="weight")

@@ -165,7 +165,7 @@ def test_results_do_not_depend_on_where_or_in_what_parts_they_are_run(defaults, 
         assert {task.parts for task in tasks} != {1}
         return (pickle.loads(pickle.dumps(copy(task))) for task in tasks)
 
-    monkeypatch.setattr(analysis, "_TILES_A_TASK", 1)
+    monkeypatch.setattr(analysis, "_TILES_A_TASK", 0.5)
     again = analyse_sensitivity(two_tanks(sensitivity={"samples": 8}), runner=elsewhere)
     for percentile, raster in defaults.spread.percentiles.items():
         assert np.array_equal(raster.array(), again.spread.percentiles[percentile].array())
