@@ -28,7 +28,7 @@ from gisrisk.risk.contours import risk_contours
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.escalation_frequencies import EscalationFrequencies
 from gisrisk.risk.grid import Raster
-from gisrisk.risk.mapping import Progress, check_map_size, grid_of, map_risk, no_progress
+from gisrisk.risk.mapping import Progress, check_map_size, grid_of, map_individual_risk, no_progress
 from gisrisk.risk.model import RiskModel
 from gisrisk.site.diagnostics import Diagnostic, Diagnostics, InputError, refuse, suggest
 from gisrisk.site.study import Study
@@ -304,7 +304,7 @@ def _assess(
     options: list[Option] = []
     for name, risk_model in risk_models.items():
         progress("Options", len(options), len(risk_models))
-        risk = map_risk(effect_zones[name], grid).rasters["individual_risk"]
+        risk = map_individual_risk(effect_zones[name], grid)
         pairs = EscalationFrequencies(risk_model).pairs.astype({"target": object, "cause": object})
         judged = target or (pairs.groupby("target").per_year.sum().idxmax() if len(pairs) else None)
         escalation = pairs[pairs.target == judged].groupby("cause").per_year.sum().astype(float)

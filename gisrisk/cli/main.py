@@ -43,7 +43,7 @@ def main() -> None:
     # Our matrices are small, and idle threads of NumPy's would spin on cores that have other work.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Nearly all that a run makes lives to its end, so looking for cycles only takes time.
-    gc.set_threshold(200_000, 50)
+    gc.set_threshold(1_000_000, 50)
     atexit.register(gc.freeze)
 
 

@@ -35,9 +35,12 @@ def severity_of(endpoint: Endpoint) -> Hashable:
     return "severity", endpoint
 
 
-def individual_risk_at(effect_zones: EffectZones, x: NDArray, y: NDArray) -> Fields:
+def individual_risk_at(
+    effect_zones: EffectZones, x: NDArray, y: NDArray, is_map: bool = False
+) -> Fields:
     """That one field of `risk_at`, which is quicker by itself."""
-    parts = Points(effect_zones, x, y).contributions(lambda primary: [(0, primary.per_year)])
+    points = Points(effect_zones, x, y, None, is_map)
+    parts = points.contributions(lambda primary: [(0, primary.per_year)])
     return {"individual_risk": sum((part.per_year[0] for _, part in parts), np.zeros(x.size))}
 
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from gisrisk.physics.cores import Runner, in_processes, in_threads
 from gisrisk.risk.contributions import EffectZones
-from gisrisk.risk.fields import Fields, fields_at
+from gisrisk.risk.fields import Fields, fields_at, individual_risk_at
 from gisrisk.risk.grid import TILE, Grid, Raster, Tile
 from gisrisk.risk.model import RiskModel
 from gisrisk.site.diagnostics import refuse
@@ -154,6 +154,14 @@ def map_risk(
             rasters[name].put(tiles[done], values)
         progress("Mapping", done + 1, len(tiles))
     return Maps(grid, rasters, list(effect_zones.source_number))
+
+
+def map_individual_risk(
+    effect_zones: EffectZones, grid: Grid, progress: Progress = no_progress
+) -> Raster:
+    """That one raster of `map_risk`, which is quicker by itself."""
+    maps = map_risk(effect_zones, grid, progress, compute=individual_risk_at)
+    return maps.rasters["individual_risk"]
 
 
 def _districts(tiles: list[Tile], grid: Grid, effect_zones: EffectZones) -> list[list[Tile]]:

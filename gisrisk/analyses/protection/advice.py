@@ -25,7 +25,7 @@ from gisrisk.risk.assumptions import diagnostics_with_sampling
 from gisrisk.risk.contours import risk_contours
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.grid import Raster
-from gisrisk.risk.mapping import Progress, check_map_size, grid_of, map_risk, no_progress
+from gisrisk.risk.mapping import Progress, check_map_size, grid_of, map_individual_risk, no_progress
 from gisrisk.site.diagnostics import Diagnostic, Diagnostics, refuse
 from gisrisk.site.study import Study
 
@@ -124,7 +124,7 @@ def _measure_names(study: Study, measures: Sequence[str]) -> list[str]:
 def _states(losses: Sequence[AnnualLoss], progress: Progress) -> list[SiteState]:
     effect_zones = [EffectZones(loss.risk_model) for loss in losses]
     grid = grid_of(*effect_zones)
-    risks = [map_risk(each, grid, progress).rasters["individual_risk"] for each in effect_zones]
+    risks = [map_individual_risk(each, grid, progress) for each in effect_zones]
     return [SiteState(loss, r, risk_contours(r)) for loss, r in zip(losses, risks, strict=True)]
 
 
