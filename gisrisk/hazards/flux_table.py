@@ -123,7 +123,7 @@ class FluxTable:
         self._out_m = base.radius_m * np.expm1(rings / steps) * (1 + 1e-3 * (rings == steps_within))
         (_, lean_m, rise_m), drag_m = northward.axes_m.T, northward.drag_m[:, 1]
         bearing, leans = np.arctan2(*(flames.axes_m[:, :2] + flames.drag_m).T), lean_m + drag_m > 0
-        first = bearing[leans[shape].argmax()]
+        first = bearing[(lean_m + drag_m)[shape].argmax()]
         turns = (bearing - first) / (2 * np.pi) * leans[shape]
         fitting = (n for n in _STEPS_A_TURN if np.abs(turns * n - (turns * n).round()).max() < 1e-2)
         self.fits_winds = bool(turn := next(fitting, 0))
@@ -138,7 +138,8 @@ class FluxTable:
         sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
         sizes_m = map(f32, (*sizes, base.radius_m + (lean_m + drag_m).max()))
         self._lattice = _Lattice(table, np.full(_PLANES, -1), starts, turn, room, *sizes_m)
-        bearings = first + np.arange(room * leans.size) % room * (2 * np.pi * phases / turn)
+        bearings = np.zeros(room * leans.size)
+        bearings[self._columns] = bearing
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
         by_shape = np.array([drag_m, drag_m * (not base.height_m), lean_m / rise_m, rise_m], f32)
         heading = np.array([np.sin(bearings), np.cos(bearings)], f32)

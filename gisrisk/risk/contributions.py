@@ -28,6 +28,7 @@ from gisrisk.risk.primary_events import PrimaryEvent
 
 _NOTHING = np.empty(0)
 _UNHARMED = PrimaryHarm(NOWHERE, NO_HARM[None], NO_HARM, NOWHERE)
+CELLS_BEYOND = 1.5
 _MOST_EFFECTS_KEPT = 4_000_000  # in one row at one point
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
@@ -152,12 +153,20 @@ class EffectZones:
 
     def _circle(self, hazard: Hazard, to_cutoff: bool) -> tuple[float, float, float]:
         levels = dict(hazard.cutoffs if to_cutoff else hazard.harmless_below)
+        traced: dict[Measure, float] = {}
         for endpoint in (each for each in self.endpoints if each.counts(hazard)):
             for measure, level in endpoint.levels(hazard).items():
                 levels[measure] = min(level, levels.get(measure, np.inf))
+                if not endpoint.by_frequency:
+                    traced[measure] = min(level, traced.get(measure, np.inf))
         if to_cutoff:
             return hazard.x, hazard.y, hazard.reach_of(levels)
-        return hazard.circle_of(levels)
+        x, y, radius_m = hazard.circle_of(levels)
+        if traced:
+            # The edge of such a zone is found between cells, so the first beyond it is needed too.
+            cell_m = self.risk_model.study.settings.grid.cell_m
+            radius_m = max(radius_m, hazard.circle_of(traced)[2] + CELLS_BEYOND * cell_m)
+        return x, y, radius_m
 
 
 class Points:

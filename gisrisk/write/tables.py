@@ -12,6 +12,7 @@ from itertools import starmap
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyproj
 import rasterio
@@ -49,8 +50,9 @@ def _cells(name: Hashable, column: pd.Series) -> list[object]:
     if name in ("x", "y") or str(name).endswith(("_x", "_y")):
         return [f"{each:.2f}" for each in column.tolist()]
     if pd.api.types.is_float_dtype(column):
-        return ["" if each != each else f"{each:.8g}" for each in column.tolist()]
-    cells = column.to_numpy(object, na_value="").tolist()
+        numbers = column.to_numpy(float, na_value=np.nan).tolist()
+        return ["" if each != each else f"{each:.8g}" for each in numbers]
+    cells = column.astype(object).where(column.notna(), "").tolist()
     texts = (each for each in set(cells) if isinstance(each, str))
     inert = {each: f"'{each}" for each in texts if each.lstrip(" ").startswith(_FORMULA_STARTS)}
     return [inert.get(each, each) for each in cells] if inert else cells

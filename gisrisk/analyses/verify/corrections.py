@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import product
 
 from gisrisk.analyses.land_use.assessment import Assessment
-from gisrisk.analyses.land_use.verdicts import upper_floors_of
+from gisrisk.analyses.land_use.verdicts import endpoints_of, upper_floors_of
 from gisrisk.analyses.verify.differences import Allowance, Difference, matches
 from gisrisk.hazards.event_trees.ground import Ground
 from gisrisk.hazards.event_trees.routes import routes_of
 from gisrisk.hazards.hazard import FLUX
+from gisrisk.risk.contributions import CELLS_BEYOND
 from gisrisk.risk.model import RiskModel
 from gisrisk.site.assets import LoadingBay, Pipeline
 from gisrisk.site.section import Section
@@ -128,6 +130,18 @@ def _tank_in_a_jet(risk_model: RiskModel) -> bool:
     )
 
 
+def _zone_cut_short(risk_model: RiskModel) -> bool:
+    """Whether a hazard was left out of the first cell beyond the edge of a zone of no frequency."""
+    beyond_m = CELLS_BEYOND * risk_model.study.settings.grid.cell_m
+    traced = [each for each in endpoints_of(risk_model.study) if not each.by_frequency]
+    for endpoint, hazard in product(traced, risk_model.possible_hazards):
+        if endpoint.counts(hazard) and (levels := endpoint.levels(hazard)):
+            followed_m = max(hazard.reach_of(levels), hazard.reach_of(hazard.harmless_below))
+            if hazard.circle_of(levels)[2] + beyond_m > followed_m:
+                return True
+    return False
+
+
 def _touching_pipelines(risk_model: RiskModel) -> bool:
     pipes = risk_model.study.pipelines
     pairs = zip(pipes, routes_of(pipes), strict=True)
@@ -188,6 +202,7 @@ NEEDS: dict[str, Callable[[RiskModel], bool]] = {
     ),
     "a tank in a jet's flame": _tank_in_a_jet,
     "flame drag": lambda risk_model: bool(risk_model.study.settings.model.flame_drag),
+    "a zone cut short": _zone_cut_short,
     "touching pipelines": _touching_pipelines,
     "a line or bay of liquid or LPG": lambda risk_model: any(
         each.phase != "gas" for each in _transfers(risk_model)

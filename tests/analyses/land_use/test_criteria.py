@@ -20,7 +20,7 @@ from gisrisk.risk.fields import frequency_of, risk_at
 from gisrisk.risk.mapping import fields_at_places
 from gisrisk.site.criteria import built_in_criteria
 from tests import sites
-from tests.sites import EAST, NORTH, tank, wind
+from tests.sites import EAST, NORTH, fire_study, tank, wind
 
 COARSE = {"cell_m": 25}
 BUND = [(shapely.box(-50, -50, 50, 50), {"id": "B", "height_m": 2})]
@@ -226,3 +226,17 @@ def test_a_fixed_distance_may_be_kept_from_the_boundary(tmp_path):
 def test_a_faulty_rule_of_distance_is_refused(tmp_path, rule, message):
     with pytest.raises(gisrisk.InputError, match=f"county.toml.*{message}"):
         study(tank("T"), criteria=own_rule(tmp_path, rule))
+
+
+def test_a_small_fires_zone_keeps_its_area_on_coarse_cells():
+    def area_m2(cell_m):
+        site = fire_study(
+            tank("A", product="diesel", diameter_m=4, height_m=4),
+            bunds=[(shapely.Point(0, 0).buffer(5), {"height_m": 2})],
+            wind=[{"speed_m_s": 6, "from_deg": 45 * k, "probability": 1 / 8} for k in range(8)],
+            criteria={"set": "france"},
+            grid={"cell_m": cell_m},
+        )
+        return gisrisk.run(site).planning_zones.area_m2.max()
+
+    assert [area_m2(10), area_m2(20)] == pytest.approx([area_m2(1)] * 2, rel=0.1)
