@@ -1,3 +1,4 @@
+import gc
 import os
 import threading
 from pathlib import Path
@@ -20,6 +21,13 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _old_objects_set_aside():
+    """A search for cycles would else go through all that was ever imported or compiled."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture

@@ -220,7 +220,7 @@ def _layers(stored_path: Path, fresh_path: Path, allowed: Allowance) -> Iterator
         old, new = stored.iloc[index], fresh.iloc[index]
         moved = old.geometry.buffer(0).symmetric_difference(new.geometry).area / new.geometry.area
         if moved > RELATIVE_TOLERANCE or old[key] != new[key]:
-            yield _changed(name, "", f"{key} {new[key]} differs in {moved:.1%} of its area")
+            yield _changed(name, "geometry", f"{key} {new[key]} differs in {moved:.1%} of its area")
         elif not _agree(old["area_m2"], new["area_m2"]):
             yield Difference(name, f"{key} {new[key]} does not have the area_m2 that it states")
 

@@ -190,6 +190,11 @@ LOW_IGNITION = {"tanks": {"direct_ignition": 0.065}}
         ({"pipelines": [line(0, 5, "methane")]}, "scenarios.csv", []),
         ({"tanks": [tank("T")], "criteria": {"set": "us-hud"}}, "planning_zones.gpkg", []),
         ({"tanks": [SPHERE], "criteria": {"set": "us-hud"}}, "planning_zones.gpkg", ["curves"]),
+        (
+            {"tanks": [SPHERE], "criteria": {"set": "france"}},
+            "planning_zones.gpkg:geometry",
+            ["edge"],
+        ),
         ({"tanks": [SPHERE], "criteria": {"set": "us-hud"}}, "individual_risk.tif", []),
         (
             {"tanks": [tank("T")], "receptors": [WORKS], "criteria": {"set": "france"}},
