@@ -18,6 +18,7 @@ from geopandas import GeoDataFrame
 from rasterio.windows import Window
 from scipy.ndimage import maximum_filter, minimum_filter
 
+from gisrisk.hazards.hazard import NEGLIGIBLE_LETHALITY
 from gisrisk.write.folder import sha256_of
 
 # Processors round float32 differently, by far less than this.
@@ -147,12 +148,14 @@ def _agree(stored: Any, fresh: Any) -> bool:
     return bool(stored == fresh)
 
 
-def _close(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.isclose(a, b, rtol=RELATIVE_TOLERANCE, atol=_NEGLIGIBLE, equal_nan=True)
+def _close(a: np.ndarray, b: np.ndarray, negligible: float = _NEGLIGIBLE) -> np.ndarray:
+    return np.isclose(a, b, rtol=RELATIVE_TOLERANCE, atol=negligible, equal_nan=True)
 
 
 def _rasters(stored_path: Path, fresh_path: Path, _: Allowance) -> Iterator[Difference]:
     name = fresh_path.name
+    # A fire is followed at least as far as it kills so few, and how much farther is of no account.
+    negligible = NEGLIGIBLE_LETHALITY if name == "lethality.tif" else _NEGLIGIBLE
     with rasterio.open(stored_path, driver="GTiff") as stored, rasterio.open(fresh_path) as fresh:
         if (stored.shape, stored.transform, stored.crs) != (
             fresh.shape,
@@ -170,7 +173,7 @@ def _rasters(stored_path: Path, fresh_path: Path, _: Allowance) -> Iterator[Diff
                 0, first, fresh.width, min(top + _ROWS_AT_A_TIME + 1, fresh.height) - first
             )
             old, new = stored.read(1, window=window), fresh.read(1, window=window)
-            differs = ~_close(old, new)
+            differs = ~_close(old, new, negligible)
             differs[: top - first] = differs[top - first + _ROWS_AT_A_TIME :] = False
             if not differs.any():
                 continue

@@ -7,6 +7,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 import pytest
+import rasterio
 import shapely
 
 import gisrisk
@@ -106,6 +107,14 @@ def rewrite_summary(folder, **versions):
 @pytest.fixture
 def old(tmp_path):
     return Path(shutil.copytree(STORED / "format-1-unchanged", tmp_path / "old"))
+
+
+@pytest.mark.parametrize(("least", "agrees"), [(1e-10, True), (1e-8, False)])
+def test_how_far_a_harmless_fire_was_followed_is_of_no_account(old, least, agrees):
+    with rasterio.open(old / "lethality.tif", "r+", IGNORE_COG_LAYOUT_BREAK="YES") as raster:
+        raster.write(raster.read(1).clip(least), 1)
+    rewrite_summary(old)
+    assert verified(old)["agrees"] == agrees
 
 
 @pytest.mark.parametrize(
