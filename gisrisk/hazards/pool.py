@@ -46,7 +46,7 @@ from gisrisk.site.settings import Escalation
 _RAYS = 32
 # A table costs about as much as this many exact fluxes, for each wind speed.
 _TABLE_PAYS_FROM = 4000
-_TABLES_KEPT, _MAP_STEPS_WITHIN, _FAINTEST_TABLED = 200, 28, 0.5
+_TABLES_KEPT, _MAP_STEPS_WITHIN, _FAINTEST_TABLED = 150, 28, 0.5
 _WINDS_TRIED = [0, -1]
 # Round pools that are this near in size share an envelope.
 _SIZES_A_DOUBLING = 24

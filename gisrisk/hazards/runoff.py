@@ -100,6 +100,9 @@ class Rings(NamedTuple):
         return cls(edges, starts, shapely.bounds(shapes).reshape(-1, 4))
 
 
+_NO_RINGS = Rings.of([])
+
+
 class Barriers:
     """The walls that running liquid cannot pass."""
 
@@ -165,7 +168,7 @@ def _run_from(
     walls: Barriers,
 ) -> Runoff:
     (x, y), is_bund = start, source.area > 0
-    own = Rings.of([source] * is_bund)
+    own = Rings.of([source]) if is_bund else _NO_RINGS
     seeds = np.round((starts - (x, y)) / cell_m).astype(np.int64) @ (_COLUMN, 1)
     sheet = outflow.head_m, outflow.sheet_width_m(1.0), float(outflow.film_m)
     limits = float(outflow.volume_m3), float(outflow.most_m2)
@@ -217,7 +220,10 @@ def outline_of_cells(
         places = (np.asarray(corners) + np.array([west, south])) * cell_m + (x, y)
         shell, *holes = np.split(places, np.asarray(offsets)[1:-1])
         parts.append(shapely.Polygon(shell, holes))
-    return shapely.union_all(shapely.make_valid(shapely.simplify(parts, 0.6 * cell_m))).buffer(0)
+    simple = shapely.simplify(parts, 0.6 * cell_m)
+    if len(simple) == 1 and simple[0].is_valid:
+        return simple[0]
+    return shapely.union_all(shapely.make_valid(simple)).buffer(0)
 
 
 @inlined

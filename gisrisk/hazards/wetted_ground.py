@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-import scipy
 import shapely
 from numpy.typing import NDArray
 
@@ -51,7 +50,8 @@ class WettedGround:
         if flat and flat.polygon:
             self.body = body = _plain(self.outline.intersection(flat.outline))
             rest = runoff.outline.difference(body.outline.buffer(0.05 * body.radius_m))
-        self.edges, self._stream_edges = Rings.of([self.outline]).edges, Rings.of([rest]).edges
+        self.edges = Rings.of([self.outline]).edges
+        self._stream_edges = Rings.of([rest]).edges if self.body else self.edges
         self._discs = np.array(list(self._discs_of(rest, conditions.terrain))).reshape(-1, 5)
         by_radius = defaultdict[float, list](list)
         for radius_m, *place in self._discs.tolist():
@@ -95,11 +95,11 @@ class WettedGround:
             return
         step_m, (west, south, east, north) = math.sqrt(liquid.area / _SAMPLES), liquid.bounds
         x, y = np.meshgrid(np.arange(west, east, step_m), np.arange(south, north, step_m))
-        inside = shapely.contains_xy(liquid, x, y)
-        x, y = x[inside], y[inside]
+        inside = gaps_m(self._stream_edges, x.ravel(), y.ravel()) < 0
+        x, y = x.ravel()[inside], y.ravel()[inside]
         # A reach thinner than the lattice falls between its points, so its outline stands for it.
         edge = shapely.get_coordinates(liquid.segmentize(step_m))
-        apart_m = scipy.spatial.KDTree(np.column_stack([x, y])).query(edge)[0]
+        apart_m = _to_discs_m(np.column_stack([0 * x, x, y]), *edge.T.copy())
         x, y = np.vstack([np.column_stack([x, y]), edge[apart_m > 2 * step_m]]).T.copy()
         least_m = max(liquid.length / (2 * _CLAIMED * _MOST_ALONG_A_STREAM), step_m)
         half_width_m = np.maximum(-gaps_m(self.edges, x, y), least_m)

@@ -62,11 +62,6 @@ class EffectAtPoints:
             for measure, rows in self.effects.items()
         }
 
-    def keep_worst_only(self) -> None:
-        """Free the memory of its effects, which are computed again if they are needed."""
-        if self.worst:
-            del self.effects, self.at
-
     def probability(
         self, endpoint: Endpoint, primary: PrimaryEvent | None = None
     ) -> NDArray[np.float32]:
@@ -188,7 +183,6 @@ class Points:
         up_m = float(conditions.model.receiver_height_m) if height_m is None else height_m
         is_map &= self.risk_model.is_large
         self.receivers = Receivers(x, y, up_m, conditions.ground_m(x, y), is_map, {})
-        self.secondary_effects: list[EffectAtPoints] = []  # kept by `contributions`
         self._box, self._all = (x.min(), y.min(), x.max(), y.max()), np.arange(x.size)
 
     def gaps_m(self, circles: Circles) -> NDArray[np.float64]:
@@ -229,15 +223,19 @@ class Points:
         return np.flatnonzero(is_harmful).tolist()
 
     def contributions(
-        self, split: Split[Key], observe: Observer | None = None
+        self,
+        split: Split[Key],
+        observe: Observer | None = None,
+        observe_secondary: Callable[[EffectAtPoints], None] | None = None,
     ) -> Iterator[tuple[Key, Contribution]]:
         """Frequency times probability, summed under each key of `split`, a source at a time.
 
         A key comes again for each source that it has a part in. `observe` is shown each event
-        whose own hazard reaches a point.
+        whose own hazard reaches a point, and `observe_secondary` each that they lead to.
         """
         shape = len(self.effect_zones.counted), self.size
-        for _, events in groupby(self._conditional_harms(), lambda each: each[0].source):
+        conditional = self._conditional_harms(observe_secondary)
+        for _, events in groupby(conditional, lambda each: each[0].source):
             sums: dict[Key, Contribution] = {}
             for primary, effect, harms in events:
                 if observe and effect.points.size:
@@ -250,32 +248,34 @@ class Points:
                         _add_harm(totals[row], _NOTHING if row else domino, *harm[1:], per_year)
             yield from sums.items()
 
-    def _knock_ons(self, secondaries: dict[int, EffectAtPoints]) -> list[KnockOn]:
-        """One for each endpoint. A few effects stay in memory, for fires that are primary too."""
-        endpoints, kept = self.effect_zones.counted, 0
+    def _knock_ons(
+        self, observe: Callable[[EffectAtPoints], None] | None
+    ) -> tuple[list[KnockOn], list[int], dict[Hazard, EffectAtPoints]]:
+        """One for each endpoint; the secondary events here; and a few effects, kept for fires
+        that are primary too."""
+        endpoints, numbers, known, kept = self.effect_zones.counted, [], {}, 0
         tanks = len(self.risk_model.loads.targets.ids)
         harms: list[list[SecondaryHarm]] = [[] for _ in endpoints]
-        for number, effect in secondaries.items():
+        for number, effect in self.secondaries():
             hazard, points = effect.hazard, effect.points
             for endpoint, found in zip(endpoints, harms, strict=True):
                 by_row = effect.probability(endpoint)
                 found.append(SecondaryHarm.of(number, hazard, points, by_row, number < tanks))
-            kept += points.size * hazard.row_probability.size
-            if kept > _MOST_EFFECTS_KEPT and points.size:
-                effect.keep_worst_only()
-        return [KnockOn(self.risk_model, self.size, each) for each in harms]
+            if observe:
+                observe(effect)
+            numbers.append(number)
+            if (kept := kept + points.size * hazard.row_probability.size) <= _MOST_EFFECTS_KEPT:
+                known[hazard] = effect
+        return [KnockOn(self.risk_model, self.size, each) for each in harms], numbers, known
 
     def _conditional_harms(
-        self,
+        self, observe_secondary: Callable[[EffectAtPoints], None] | None
     ) -> Iterator[tuple[PrimaryEvent, EffectAtPoints, list[ConditionalHarm]]]:
         """Each primary event in the model's order, with its harm for each endpoint."""
-        risk_model, zones = self.risk_model, self.effect_zones
-        secondaries, endpoints = dict(self.secondaries()), zones.counted
-        knock_ons = self._knock_ons(secondaries)
-        harmful = self.harmful_primaries(list(secondaries))
+        risk_model, zones, endpoints = self.risk_model, self.effect_zones, self.effect_zones.counted
+        knock_ons, secondaries, known = self._knock_ons(observe_secondary)
+        harmful = self.harmful_primaries(secondaries)
         near = set(self.touched_by(zones.primary_harmful).tolist())
-        self.secondary_effects = list(secondaries.values())
-        known = {effect.hazard: effect for effect in self.secondary_effects}
         following = FollowingFires([risk_model.primary_events[index] for index in harmful])
         for index in harmful:
             primary, cascades = risk_model.primary_events[index], risk_model.cascades[index]

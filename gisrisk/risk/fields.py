@@ -77,13 +77,11 @@ def _endpoint_fields(points: Points) -> tuple[Fields, WorstCase]:
     for source, part in points.contributions(
         lambda primary: [(points.effect_zones.source_number[primary.source], primary.per_year)],
         lambda primary, effect, death: worst.add(effect, primary, death.by_row),
+        worst.add,
     ):
         per_year += part.per_year
         domino += part.domino_per_year
         _rank(leading_risk, leading_source, part.per_year[0], source)
-    for effect in points.secondary_effects:
-        if not worst.has(effect.hazard):
-            worst.add(effect)
     fields: Fields = {
         **dict(zip(map(frequency_of, endpoints), per_year, strict=True)),
         **{severity_of(endpoint): severity for endpoint, severity in worst.severity.items()},
@@ -110,9 +108,6 @@ class WorstCase:
         endpoints = [each for each in points.effect_zones.endpoints if not each.by_frequency]
         self.severity = {endpoint: np.zeros_like(self.lethality) for endpoint in endpoints}
 
-    def has(self, hazard: Hazard) -> bool:
-        return hazard in self._added
-
     def add(
         self,
         effect: EffectAtPoints,
@@ -130,7 +125,7 @@ class WorstCase:
                 _raise_to(severity, reached, endpoint.severity(hazard, effect.worst))
         if hazard.drifts and deaths is not None:
             _raise_to(self.lethality, reached, np.ceil(deaths))
-        elif not self.has(hazard):
+        elif hazard not in self._added:
             self._added.add(hazard)
             _raise_to(self.lethality, reached, hazard.lethality(effect.worst))
             for measure in self._highest.keys() & effect.worst.keys():
@@ -154,7 +149,7 @@ class WorstCase:
                 break
             hazard = hazards[near[row]]
             # One that has been added is counted wherever it does harm.
-            below = hazard.harmless_below.get(measure, np.inf) if self.has(hazard) else np.inf
+            below = hazard.harmless_below.get(measure, np.inf) if hazard in self._added else np.inf
             if least and levels[least] >= below:
                 continue
             count = _could_raise(at.x, at.y, circles[row], highest, float(below), has, room)

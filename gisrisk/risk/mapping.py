@@ -26,7 +26,7 @@ _CONNECT_S = 10
 _WORKERS_ARRIVE_S = 30
 _TASKS_AHEAD_A_THREAD = 4
 _NEIGHBOURHOOD_M = 4000
-_EVENTS_A_DISTRICT, _HEAVY_SHARE = 6000, 0.02
+_EVENTS_A_DISTRICT, _HEAVY_SHARE = 4000, 0.02
 # Told what is being done, and how many of how many steps are over.
 Progress = Callable[[str, int, int], None]
 Compute = Callable[..., Fields]  # with the arguments of `fields_at`

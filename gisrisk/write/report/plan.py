@@ -199,10 +199,11 @@ class SitePlan:
         study, (west, south, east, north) = self.study, self.window.bounds
         if (pixels := ground_pixels(study, self.window.bounds)) is not None:
             self.axes.imshow(
-                pixels.astype(np.float32),
+                (255 * pixels).round().astype(np.uint8),
                 extent=(west, east, south, north),
                 zorder=1,
-                interpolation="bilinear",
+                # Smoothing takes as long as all else on a plan, and a faint hillshade needs none.
+                interpolation="bilinear" if study.background else "nearest",
             )
         if not study.background:
             roads = self._in_view([road.line for road in study.roads])
