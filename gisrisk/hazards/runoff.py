@@ -220,10 +220,7 @@ def outline_of_cells(
         places = (np.asarray(corners) + np.array([west, south])) * cell_m + (x, y)
         shell, *holes = np.split(places, np.asarray(offsets)[1:-1])
         parts.append(shapely.Polygon(shell, holes))
-    simple = shapely.simplify(parts, 0.6 * cell_m)
-    if len(simple) == 1 and simple[0].is_valid:
-        return simple[0]
-    return shapely.union_all(shapely.make_valid(simple)).buffer(0)
+    return shapely.union_all(shapely.make_valid(shapely.simplify(parts, 0.6 * cell_m))).buffer(0)
 
 
 @inlined

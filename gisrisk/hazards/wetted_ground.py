@@ -95,8 +95,8 @@ class WettedGround:
             return
         step_m, (west, south, east, north) = math.sqrt(liquid.area / _SAMPLES), liquid.bounds
         x, y = np.meshgrid(np.arange(west, east, step_m), np.arange(south, north, step_m))
-        inside = gaps_m(self._stream_edges, x.ravel(), y.ravel()) < 0
-        x, y = x.ravel()[inside], y.ravel()[inside]
+        inside = shapely.contains_xy(liquid, x, y)
+        x, y = x[inside], y[inside]
         # A reach thinner than the lattice falls between its points, so its outline stands for it.
         edge = shapely.get_coordinates(liquid.segmentize(step_m))
         apart_m = _to_discs_m(np.column_stack([0 * x, x, y]), *edge.T.copy())
