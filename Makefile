@@ -8,7 +8,7 @@ demo: .venv/demo.done
 	$(BIN)/gisrisk run data/harbour/study.toml --out rasters/harbour
 
 test: .venv/test.done tests/node_modules/leaflet
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # The readers' tests with every dependency at its floor in setup.cfg. Old wheels need Python 3.11 or 3.12.
 LOWEST := build/lowest

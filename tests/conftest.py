@@ -23,13 +23,6 @@ if "PYTEST_XDIST_WORKER" in os.environ:
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
-def pytest_collection_modifyitems(items):
-    """One worker compiles the kernels while the other tests the readers, which need few."""
-    tests = Path(__file__).parent
-    first = tests / "cli" / "test_commands.py", tests / "read"
-    items.sort(key=lambda item: [not item.path.is_relative_to(each) for each in first])
-
-
 @pytest.fixture(autouse=True, scope="module")
 def _old_objects_set_aside():
     """A search for cycles would else go through all that was ever imported or compiled."""
