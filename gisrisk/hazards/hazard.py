@@ -217,6 +217,10 @@ class Hazard(ABC):
         """What it does to the tanks near it."""
         return []
 
+    def may_fail(self, targets: Targets, spared_id: str | None) -> bool:
+        """False where it is plain, without its `escalation`, that it fails no other tank."""
+        return True
+
     def on_reference_tank(
         self, at: Receivers, settings: Escalation, hottest_kw_m2: NDArray[np.float32]
     ) -> EscalationVector | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 
 import numpy as np
@@ -88,6 +89,15 @@ class SustainedFire(RadiantHazard):
             # From above, a low flame shows its top as well.
             levels += [(beside_m + roof_m) / 2, roof_m]
         return np.hstack(levels)
+
+    def may_fail(self, targets: Targets, spared_id: str | None) -> bool:
+        least_kw_m2 = min(map(targets.settings.flux_threshold_kw_m2, (False, True)))
+        if least_kw_m2 <= self.cutoff(FLUX):
+            return True
+        x, y, radius_m = self.circle_of({FLUX: least_kw_m2})
+        # A jet also strikes what lies between its hole and its flame.
+        near = targets.within(x, y, max(radius_m, math.hypot(x - self.x, y - self.y)))
+        return any(targets.ids[tank] != spared_id for tank in near.tolist())
 
     def highest_on_shells(self, targets: Targets) -> tuple[NDArray[np.int64], Radiation]:
         """The tanks within its reach, and for each the most that any point of its shell gets."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from gisrisk.hazards.hazard import Effects, Hazard, Measure, Receivers, cutoff_of
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel, lazy, quick_kernel
+from gisrisk.physics.jit import Bools, Float32s, Float64s, Int64s, kernel, lazy, quick_kernel
 from gisrisk.physics.simd import ZERO, greater
 from gisrisk.risk.endpoints import DEATH, Endpoint
 from gisrisk.risk.knock_on import (
@@ -132,11 +132,7 @@ class EffectZones:
         place, and then its reach to each level."""
         if measure not in self._reaches:
             model = self.risk_model
-            every = (
-                *(each.hazard for each in model.primary_events),
-                *model.secondary_hazards.values(),
-            )
-            hazards = [each for each in dict.fromkeys(every) if measure in each.measures]
+            hazards = [each for each in model.hazards if measure in each.measures]
             levels = cutoff_of(measure, model.conditions) * np.array(measure.bounds)
             rows = [np.array([h.x, h.y, *h.reaches_m(measure, levels)]) for h in hazards]
             self._reaches[measure] = (
@@ -181,6 +177,7 @@ class Points:
         self.effect_zones, self.risk_model = effect_zones, effect_zones.risk_model
         conditions, self.size = self.risk_model.conditions, x.size
         up_m = float(conditions.model.receiver_height_m) if height_m is None else height_m
+        self._fills_box = is_map
         is_map &= self.risk_model.is_large
         self.receivers = Receivers(x, y, up_m, conditions.ground_m(x, y), is_map, {})
         self._box, self._all = (x.min(), y.min(), x.max(), y.max()), np.arange(x.size)
@@ -191,7 +188,11 @@ class Points:
         return np.sqrt((x - x.clip(west, east)) ** 2 + (y - y.clip(south, north)) ** 2)
 
     def touched_by(self, circles: Circles) -> NDArray[np.int64]:
-        return np.flatnonzero(self.gaps_m(circles) <= circles[:, 2])
+        """Those that may hold any of the points. A tile fills its box, but receptors do not."""
+        near = np.flatnonzero(self.gaps_m(circles) <= circles[:, 2])
+        if self._fills_box:
+            return near
+        return near[_hold_any(circles[near], self.receivers.x, self.receivers.y)]
 
     def effect_of(self, hazard: Hazard, circle: NDArray[np.float64]) -> EffectAtPoints:
         return EffectAtPoints(hazard, self.receivers.within(*circle.tolist()), self.receivers)
@@ -313,6 +314,18 @@ class Points:
         direct, room = np.zeros(self.size, np.float32), np.zeros(effect.points.size)
         _put_mean(by_row, hazard.row_probability, effect.points, room, direct)
         return PrimaryHarm(effect.points, by_row, direct, hazard.row_of_weather)
+
+
+@quick_kernel
+def _hold_any(circles: Circles, x: Float64s, y: Float64s) -> Bools:
+    holds = np.empty(len(circles), np.bool_)
+    for k in range(holds.size):
+        x0, y0, reach_m, count = circles[k, 0], circles[k, 1], circles[k, 2], 0
+        for i in range(x.size):
+            east, north = x[i] - x0, y[i] - y0
+            count += east * east + north * north <= reach_m * reach_m
+        holds[k] = count > 0
+    return holds
 
 
 @quick_kernel

@@ -133,17 +133,17 @@ def map_risk(
     progress: Progress = no_progress,
     runner: Runner | None = None,
     compute: Compute = fields_at,
-    is_long: bool = False,
+    is_first_run: bool = False,
 ) -> Maps:
     """Each tile is summed on its own, in one order, so the result is the same however it is run.
 
-    That of a large model always `is_long`, as `in_processes` takes it.
+    It is shared among processes if the model is large, or on a first run, which compiles kernels.
     """
     grid = grid or grid_of(effect_zones)
     circles = np.concatenate([effect_zones.primary, effect_zones.secondary])
     districts = _districts(grid.tiles_touching(circles), grid, effect_zones)
     work, tiles = partial(_tile_fields, compute, effect_zones, grid), [*chain(*districts)]
-    is_long |= effect_zones.risk_model.is_large
+    is_long = effect_zones.risk_model.is_large or is_first_run
     here = chain.from_iterable(in_processes(work, each, is_long) for each in districts)
     rasters: dict[Hashable, Raster] = {}
     progress("Mapping", 0, len(tiles))

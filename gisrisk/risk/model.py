@@ -70,6 +70,12 @@ class RiskModel:
         return len(self.primary_events) >= LARGE_FROM_EVENTS
 
     @cached_property
+    def hazards(self) -> list[Hazard]:
+        """The primary ones, and those that their cascades can reach, each once."""
+        primaries = (each.hazard for each in self.primary_events)
+        return list(dict.fromkeys([*primaries, *self.secondary_hazards.values()]))
+
+    @cached_property
     def possible_hazards(self) -> list[Hazard]:
         """The primary ones, and those that any tank would give if escalation failed it."""
         hazards = [primary.hazard for primary in self.primary_events]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -165,12 +165,13 @@ def assess(
     study = risk_model.study
     check_map_size(risk_model)
     progress("Escalation", 0, 1)
-    effect_zones = EffectZones(risk_model, endpoints_of(study))
-    grid, is_long = grid_of(effect_zones), risk_model.is_large or is_first_run
-
-    off_the_map: Callable[[], dict[str, Any]] = cache(partial(_off_the_map, effect_zones))
+    is_long = risk_model.is_large or is_first_run
     with ExitStack() as others:
-        societal = None
+        if study.population and study.settings.escalation.enabled and not runner:
+            others.enter_context(risk_model.domino.keeping_outcomes())
+        effect_zones = EffectZones(risk_model, endpoints_of(study))
+        grid, societal = grid_of(effect_zones), None
+        off_the_map: Callable[[], _OffTheMap] = cache(partial(_off_the_map, effect_zones))
         if study.population:
             counting = partial(societal_risk, effect_zones, grid)
             societal = others.enter_context(meanwhile(counting, is_long))
@@ -182,7 +183,7 @@ def assess(
             risk_model.loads.forget()
         for measure in risk_model.measures:
             effect_zones.reaches_m(measure)  # once, and not in each helper
-        maps = map_risk(effect_zones, grid, progress, runner, is_long=is_long)
+        maps = map_risk(effect_zones, grid, progress, runner, is_first_run=is_first_run)
         progress("Contours and verdicts", 0, 1)
         zones, receptors = planning_zones(study, maps), off_the_map()["receptors"]
         margins_m, margin_rules = margins_of(effect_zones, receptors, zones)
@@ -198,8 +199,21 @@ def assess(
         )
 
 
-def _off_the_map(effect_zones: EffectZones) -> dict[str, Any]:
+class _OffTheMap(TypedDict):
     """The fields of an `Assessment` that need no map."""
+
+    receptors: GeoDataFrame
+    boundary: BoundaryRisk | None
+    scenarios: GeoDataFrame
+    assets: GeoDataFrame
+    bleves: pd.DataFrame
+    pairs: pd.DataFrame
+    chains: list[Chain]
+    boilover_zones: GeoDataFrame
+    diagnostics: tuple[Diagnostic, ...]
+
+
+def _off_the_map(effect_zones: EffectZones) -> _OffTheMap:
     risk_model = effect_zones.risk_model
     escalations = EscalationFrequencies(risk_model)
     return {

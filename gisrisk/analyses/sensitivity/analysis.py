@@ -148,9 +148,8 @@ def check_receptor(study: Study) -> None:
 def chosen_cell_m(effect_zones: EffectZones, diagnostics: Diagnostics) -> float:
     """Unless stated, the study's cell is doubled until one map is cheap enough to make dozens."""
     risk_model, settings = effect_zones.risk_model, effect_zones.risk_model.study.settings
-    hazards = [each.hazard for each in risk_model.primary_events]
-    hazards += risk_model.secondary_hazards.values()
-    circles = np.unique([(h.x, h.y, h.reach_of(h.harmless_below)) for h in hazards], axis=0)
+    reaches = [(each.x, each.y, each.reach_of(each.harmless_below)) for each in risk_model.hazards]
+    circles = np.unique(reaches, axis=0)
     cell_m = settings.sensitivity.cell_m
     if cell_m is None:
         discs = shapely.buffer(shapely.points(circles[:, :2]), circles[:, 2], quad_segs=2)

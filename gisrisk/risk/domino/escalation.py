@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -32,6 +33,7 @@ _FEWEST_SAMPLES = 8  # in any one wind
 # A cloud fails most of its tanks at once, which is exact, and each tank has a dozen clouds.
 _FEWER_FOR_CLOUDS = 10
 _PRIMARIES_A_TASK = 16
+_MOST_OUTCOME_BYTES = 50_000_000  # from each process
 # A BLEVE reaches so far that a rare one matters, so a cascade that may end in one is sampled more
 # until its chance is known to this share, or to this much.
 _MORE_SAMPLES = (1, 6, 36)
@@ -78,7 +80,7 @@ def _among(cascade: Cascade, standing: NDArray[np.float64]) -> Cascade:
 
 
 def _widened(flux_kw_m2: NDArray, targets: int) -> NDArray:
-    """With no flux on the targets that have been added."""
+    """With no flux on the targets that have been added. `np.pad` takes ten times as long."""
     wider = np.zeros((len(flux_kw_m2), targets), flux_kw_m2.dtype)
     wider[:, : flux_kw_m2.shape[1]] = flux_kw_m2
     return wider
@@ -95,6 +97,22 @@ class Outcomes(NamedTuple):
     wind: NDArray[np.int64]
     first: NDArray[np.int64]
     members: NDArray[np.int64]
+
+
+def _listed(primary: PrimaryEvent, runs: list[tuple[EscalationVector, CascadeResult]]) -> Outcomes:
+    """The outcomes of an event's recorded runs, with each number in as few bytes as hold it."""
+    probability = primary.hazard.wind_probability
+    parts, failing = [], np.zeros(probability.size)
+    for vector, run in runs:
+        weights, winds, ends, members = run.outcomes
+        parts.append((vector.share * weights, winds, np.diff(ends, prepend=0), members))
+        failing += np.bincount(winds, vector.share * weights, probability.size)
+    every_wind = np.arange(probability.size)
+    parts.append((np.maximum(1 - failing, 0), every_wind, 0 * every_wind, every_wind[:0]))
+    weights, winds, sizes, members = map(np.concatenate, zip(*parts, strict=True))
+    numbers = winds, np.append(0, np.cumsum(sizes)), members
+    narrow = (each.astype(np.min_scalar_type(each.max(initial=0))) for each in numbers)
+    return Outcomes(weights * probability[winds], *narrow)
 
 
 def _packed(_: Conditions, shares: tuple[HeatShare, ...]) -> Records[HeatShare]:
@@ -124,6 +142,7 @@ class Domino:
         self._by_spill = SpillLinks(self.spills, self.tanks, self._fragility, loads)
         self._by_blast: dict[int, tuple[NDArray[np.int64], NDArray]] = {}
         self.network = self._network()
+        self._room_bytes, self._outcomes = 0, dict[PrimaryEvent, Outcomes]()
 
     def cascades(
         self, primary_events: Sequence[PrimaryEvent], is_long: bool = False
@@ -136,13 +155,15 @@ class Domino:
         ]
 
         def of_task(task: list[PrimaryEvent]) -> list:
-            return [(self._cascades(each), self.loads.kept(each.hazard)) for each in task]
+            return [(*self._cascades(each), self.loads.kept(each.hazard)) for each in task]
 
-        for primary, (cascades, vectors) in zip(
+        for primary, (cascades, outcomes, vectors) in zip(
             wanted, chain.from_iterable(in_processes(of_task, tasks, is_long)), strict=True
         ):
             found[primary] = cascades
             self.loads.keep(primary.hazard, vectors)
+            if outcomes:
+                self._outcomes[primary] = outcomes
         for primary in primary_events:
             standing = np.ones(len(self.tanks))
             for share, fire in primary.followed_by if found[primary] else ():
@@ -165,19 +186,20 @@ class Domino:
             primary.hazard, tanks, failing, np.minimum(by_blast[tanks], failing)
         )
 
+    @contextmanager
+    def keeping_outcomes(self) -> Iterator[None]:
+        """Within the block, `cascades` lists as many outcomes as fit, for `outcomes` to give."""
+        self._room_bytes = _MOST_OUTCOME_BYTES
+        try:
+            yield
+        finally:
+            self._room_bytes, self._outcomes = 0, {}
+
     def outcomes(self, primary: PrimaryEvent) -> Outcomes:
-        probability = primary.hazard.wind_probability
-        parts, failing = [], np.zeros(probability.size)
-        for vector in self.vectors(primary) if self.settings.enabled else []:
-            weights, winds, ends, members = self._run(primary, vector, record=True).outcomes
-            parts.append((vector.share * weights, winds, np.diff(ends, prepend=0), members))
-            failing += np.bincount(winds, vector.share * weights, probability.size)
-        every_wind = np.arange(probability.size)
-        parts.append((np.maximum(1 - failing, 0), every_wind, 0 * every_wind, every_wind[:0]))
-        weights, winds, sizes, members = map(np.concatenate, zip(*parts, strict=True))
-        return Outcomes(
-            weights * probability[winds], winds, np.append(0, np.cumsum(sizes)), members
-        )
+        if not (kept := self._outcomes.get(primary)):
+            vectors = self.vectors(primary) if self.settings.enabled else []
+            kept = _listed(primary, [(each, self._run(primary, each, True)) for each in vectors])
+        return Outcomes(kept.probability, *(each.astype(np.int64) for each in kept[1:]))
 
     def direct_links(self) -> Iterator[tuple[int, int, float]]:
         """Source, target and the chance that a failed tank by itself fails the other."""
@@ -220,10 +242,14 @@ class Domino:
         rows = np.arange(len(flux_kw_m2)) if vector.by_wind else hazard.row_of_weather
         return PrimaryLoad(targets, flux_kw_m2[rows], direct_failure[rows], -1)
 
-    def _cascades(self, primary: PrimaryEvent) -> list[Cascade]:
-        found, winds = [], primary.hazard.wind_probability
-        for vector in (each for each in self.vectors(primary) if each.targets.size):
-            tanks, by_weather, direct, variance, sampled, _ = self._run(primary, vector, False)
+    def _cascades(self, primary: PrimaryEvent) -> tuple[list[Cascade], Outcomes | None]:
+        is_plain = primary.tank_id is None and not primary.stated_jet
+        if is_plain and not primary.hazard.may_fail(self.loads.targets, primary.spared_id):
+            return [], None
+        found, winds, records = [], primary.hazard.wind_probability, self._room_bytes > 0
+        vectors = (each for each in self.vectors(primary) if each.targets.size)
+        runs = [(each, self._run(primary, each, records)) for each in vectors]
+        for vector, (tanks, by_weather, direct, variance, sampled, _) in runs:
             if not tanks.size:
                 continue
             by_weather *= vector.share
@@ -237,7 +263,11 @@ class Domino:
             failing, direct, variance, by_blast = sums
             spread = by_weather.astype(np.float32), failing, direct, variance, sampled
             found.append(Cascade(vector.cause, tanks.astype(np.int32), *spread, failing, by_blast))
-        return found
+        if not (records and found):
+            return found, None
+        outcomes = _listed(primary, runs)
+        self._room_bytes -= sum(each.nbytes for each in outcomes)
+        return found, outcomes
 
     def _struck(
         self, hazard: Hazard, vector: EscalationVector, tanks: NDArray[np.int64], failing: NDArray
