@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from gisrisk.physics.flame import Footprint
 from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined_leaf, kernel
 from gisrisk.physics.lanes import (
     LANES,
+    aligned_zeros,
     lanes_at,
     lanes_of,
     padded,
@@ -147,9 +149,8 @@ class FluxTable:
 
     def add_to(self, total: Float32s, copies: Copies, rows: Int64s | slice = slice(None)) -> None:
         """Add each copy's flux, in these `rows` of the flames, to a sum that `settled` finishes."""
-        width, columns, done = self._winds.east.size, self._columns[rows], 0
-        shapes = _WORK, (_BATCH, width), (width + 2 * LANES, LANES)
-        scratch = _Scratch(*(np.empty(each, f32) for each in shapes))
+        columns, done = self._columns[rows], 0
+        scratch = _scratch(self._winds.east.size, threading.get_ident())
         while done < copies.x.size:
             table = self._lattice, self._winds, columns
             done, plane = _add_tabled(*table, copies, done, scratch, total)
@@ -177,6 +178,12 @@ class FluxTable:
                 table[:used] = self._lattice.flux_kw_m2
             table[used] = whole
             self._lattice = lattice._replace(flux_kw_m2=table, slot=slot)
+
+
+@lru_cache(maxsize=64)
+def _scratch(columns: int, _thread: int) -> _Scratch:
+    shapes = (_WORK,), (_BATCH, columns), (columns + 2 * LANES, LANES)
+    return _Scratch(*(aligned_zeros(*each) for each in shapes))
 
 
 def settled(total: Float32s, most_kw_m2: Float32s) -> Radiation:

@@ -5,12 +5,15 @@ LLVM vectorises a long loop by itself, but gives a short one to its scalar remai
 
 from __future__ import annotations
 
+import math
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numpy.typing import NDArray
 
 LANES = 16
 Lanes = Any
@@ -34,6 +37,14 @@ class _Model(extending.models.PrimitiveModel):
 def padded(size: int) -> int:
     """The size in whole sets of lanes."""
     return -(-size // LANES) * LANES
+
+
+def aligned_zeros(*shape: int) -> NDArray[np.float32]:
+    """An array that starts on a cache line. Lanes that straddle two take twice as long."""
+    size = math.prod(shape)
+    room = np.zeros(size + LANES, np.float32)
+    skipped = -room.ctypes.data // 4 % LANES
+    return room[skipped : skipped + size].reshape(shape)
 
 
 def _address(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -22,9 +22,10 @@ from gisrisk.physics.jit import (
     Int64s,
     inlined_leaf,
     kernel,
+    leaf,
     quick_kernel,
 )
-from gisrisk.physics.lanes import LANES, Lanes, lanes_at, lanes_of, padded, put_lanes
+from gisrisk.physics.lanes import LANES, Lanes, aligned_zeros, lanes_at, lanes_of, padded, put_lanes
 from gisrisk.physics.simd import ONE, ZERO, any_above, f32, greater, lesser
 from gisrisk.risk.domino.escalation import Cascade
 from gisrisk.risk.domino.spills import SpillOdds
@@ -33,20 +34,24 @@ from gisrisk.risk.primary_events import PrimaryEvent
 
 # With more fireballs than this, going through their sets costs more than going through the winds.
 _MOST_EXPANDED = 6
-_BATCH = 513
+_BATCH = 512
 # A primary event that harms fewer than this leaves everyone to the secondary fires.
 _UNFELT = 1e-7
 NOWHERE, NO_HARM = np.empty(0, np.int64), np.empty(0, f32)
 
 
 class _RoofFires(NamedTuple):
-    """Secondary fires whose harm covers few points, or differs with the wind, block by block."""
+    """Secondary fires whose harm covers few points, or differs with the wind, block by block.
+
+    An entry is one fire in one block. It lists only the winds in which it does any harm there.
+    """
 
     first: Int64s  # block k has the entries from first[k] to first[k + 1]
     tank: Int64s  # of each entry
-    start: Int64s  # of each entry in `harm`, where it has a block for each of its fire's rows
+    first_wind: Int64s  # as `first`, for the `wind` and `start` of each entry
+    wind: NDArray[np.uint32]
+    start: NDArray[np.uint32]  # of a block in `harm`
     harm: Float32s
-    row_of_weather: NDArray[np.int32]  # (tanks, winds)
 
 
 class _MeanHarms(NamedTuple):
@@ -61,19 +66,18 @@ class _MeanHarms(NamedTuple):
 class _Fireballs(NamedTuple):
     """Secondary fires whose harm covers many points, and is the same in every wind."""
 
-    harm: Float32s  # (all such fires, points)
-    rows: Int64s  # of `harm`, for those that follow this primary event
-    probability: Float32s  # (rows, winds)
+    harm: Float32s  # (fireballs, points)
+    row_of_tank: Int64s  # or -1
 
 
-class _Failing(NamedTuple):
-    """The tanks that one primary event fails."""
+class _Room(NamedTuple):
+    """Working arrays, which all primary events share."""
 
-    tanks: NDArray[np.int32]
-    probability: Float32s  # (tanks, winds)
-    row_of_tank: Int64s  # room for the reverse of `tanks`, which is left full of -1
-    fireballs: _Fireballs
-    are_expanded: bool  # whether the harm is known already where only those fireballs reach
+    row_of_tank: Int64s  # among those that fail. It is left full of -1
+    bursts: Int64s  # (2, fireballs): the rows of those that follow, in `harm` and among the failing
+    terms: Float32s  # a row for each set of them, and its weight in the last column
+    by_wind: Float32s  # (3, winds + 1, LANES). The first is left full of zeros
+    in_turn: Float32s  # see `_harm_in_turn`
 
 
 class PrimaryHarm(NamedTuple):
@@ -117,72 +121,73 @@ class KnockOn:
         self._points, size, blocks = points, padded(points), padded(points) // LANES
         self._winds = risk_model.conditions.probability.astype(f32)
         tanks, groups = len(risk_model.loads.targets.ids), risk_model.secondary_groups
-        counts, self._fireball_row = np.zeros(groups.size, np.int64), np.full(tanks, -1)
-        rows_of_weather = np.zeros((tanks, self._winds.size), np.int32)
-        means, places, roofs = [np.empty((0, LANES), f32)], [NOWHERE], []
-        fireballs: list[Float32s] = []
-        for each in (each for each in harms if each.blocks.size):
-            counts[each.number] = each.blocks.size
-            means.append(each.mean)
-            places.append(each.blocks)
-            if not each.by_row.size:
-                continue
-            if each.by_row.shape[1] == 1 and each.blocks.size > blocks / 10:
-                self._fireball_row[each.number] = len(fireballs)
-                fireballs.append(np.zeros((blocks, LANES), f32))
-                fireballs[-1][each.blocks] = each.by_row[:, 0]
-            else:
-                roofs.append(each)
-                rows_of_weather[each.number] = each.row_of_weather
-        first = np.append(0, np.cumsum(counts))
-        self._means = _MeanHarms(first, np.concatenate(places), np.concatenate(means), groups)
-        self._fireball_harm = np.array(fireballs, f32).reshape(-1, size)
-        self._no_fireballs = _Fireballs(self._fireball_harm, NOWHERE, self._winds[None][:0])
-        self._roof_fires, self._has_roofs = _by_block(roofs, blocks, rows_of_weather), bool(roofs)
-        self._row_of_tank, self._in_turn = np.full(tanks, -1), np.zeros((2, size), f32)
-        self._by_wind = np.empty((2, self._winds.size + 1, LANES), f32)
-        self._terms = np.empty((1 << _MOST_EXPANDED, _BATCH), f32)
+        felt = [each for each in harms if each.blocks.size]
+        counts = np.zeros(groups.size, np.int64)
+        counts[[each.number for each in felt]] = [each.blocks.size for each in felt]
+        places = np.concatenate([NOWHERE, *(each.blocks for each in felt)])
+        means = _joined([each.mean for each in felt])
+        self._means = _MeanHarms(np.append(0, np.cumsum(counts)), places, means, groups)
+        roofs, balls = list[SecondaryHarm](), list[SecondaryHarm]()
+        for each in (each for each in felt if each.by_row.size):
+            is_wide = each.by_row.shape[1] == 1 and each.blocks.size > blocks / 10
+            (balls if is_wide else roofs).append(each)
+        self._roofs = _by_block(roofs, blocks)
+        self._fireballs = _Fireballs(aligned_zeros(len(balls), size), np.full(tanks, -1))
+        for row, each in enumerate(balls):
+            self._fireballs.row_of_tank[each.number] = row
+            self._fireballs.harm[row].reshape(-1, LANES)[each.blocks] = each.by_row[:, 0]
+        self._room = _Room(
+            np.full(tanks, -1),
+            np.empty((2, len(balls)), np.int64),
+            aligned_zeros(1 << min(len(balls), _MOST_EXPANDED), _BATCH + LANES),
+            aligned_zeros(3, self._winds.size + 1, LANES),
+            aligned_zeros(2, size),
+        )
 
     def added(self, cascades: list[Cascade], spills: SpillOdds, own: PrimaryHarm) -> Float32s:
         """The harm added at every point after a primary event. It is empty if there is none."""
         if not (cascades and self._means.block.size):
             return NO_HARM
-        added, in_turn = np.zeros(self._in_turn.shape[1], f32), False
-        if is_even := cascades[0].is_even:
+        scratch, in_turn, by_wind = self._room.in_turn, False, False
+        added = np.zeros(scratch.shape[1], f32)
+        if cascades[0].is_even:
             for each in cascades:
-                in_turn |= _harm_in_turn(self._means, each.tanks, each.failing, self._in_turn)
-        by_wind = not is_even and self._add_by_wind(*_probabilities(cascades), own, added)
+                in_turn |= _harm_in_turn(*self._means, each.tanks, each.failing, scratch)
+        else:
+            failing = _probabilities(cascades)
+            secondaries = self._roofs, self._fireballs, self._winds
+            by_wind = _add_by_wind(*secondaries, *failing, own, self._room, added)
         if spills.fires.size:
-            in_turn |= _harm_in_turn(self._means, *spills, self._in_turn)
+            in_turn |= _harm_in_turn(*self._means, *spills, scratch)
         if in_turn:
-            _add_among_unharmed(self._in_turn[0], own.direct, added)
+            _add_among_unharmed(scratch, own.direct, added)
         return added[: self._points] if by_wind or in_turn else NO_HARM
 
-    def _add_by_wind(
-        self, tanks: NDArray[np.int32], probability: Float32s, own: PrimaryHarm, added: Float32s
-    ) -> bool:
-        fireballs = self._no_fireballs
-        if self._fireball_harm.size:
-            bursts = (rows := self._fireball_row[tanks]) >= 0
-            fireballs = _Fireballs(self._fireball_harm, rows[bursts], probability[bursts])
-        if expands := 0 < fireballs.rows.size <= _MOST_EXPANDED:
-            _expand(fireballs, self._winds, self._terms[: 1 << fireballs.rows.size], added)
-        if expands and not (self._has_roofs or own.points.size):
-            return True
-        failing = _Failing(tanks, probability, self._row_of_tank, fireballs, expands)
-        found = _over_winds(self._roof_fires, failing, self._winds, own, self._by_wind, added)
-        return found or expands
+
+def _joined(parts: list[Float32s]) -> Float32s:
+    whole = aligned_zeros(sum(each.size for each in parts))
+    return np.concatenate([NO_HARM, *(each.ravel() for each in parts)], out=whole)
 
 
-def _by_block(roofs: list[SecondaryHarm], blocks: int, rows_of_weather: NDArray) -> _RoofFires:
-    counts = [each.blocks.size for each in roofs]
+def _by_block(roofs: list[SecondaryHarm], blocks: int) -> _RoofFires:
     places = np.concatenate([NOWHERE, *(each.blocks for each in roofs)])
-    tanks = np.repeat(np.array([each.number for each in roofs], np.int64), counts)
-    sizes = np.repeat(np.array([each.by_row[0].size for each in roofs], np.int64), counts)
-    harm = np.concatenate([NO_HARM, *(each.by_row.ravel() for each in roofs)])
-    order, starts = np.argsort(places, kind="stable"), np.cumsum(sizes) - sizes
-    first = np.searchsorted(places[order], np.arange(blocks + 1))
-    return _RoofFires(first, tanks[order], starts[order], harm, rows_of_weather)
+    numbers = np.array([each.number for each in roofs], np.int64)
+    order, harm = np.argsort(places, kind="stable"), _joined([each.by_row for each in roofs])
+    starts, begin = [], 0
+    for each in roofs:
+        count, rows, _ = each.by_row.shape
+        starts.append(begin + LANES * (rows * np.arange(count)[:, None] + each.row_of_weather))
+        begin += each.by_row.size
+    by_wind = np.concatenate(starts or [NOWHERE[:, None]])[order]
+    entry, wind = np.nonzero(harm.reshape(-1, LANES).dot(np.ones(LANES, f32))[by_wind // LANES])
+    return _RoofFires(
+        np.searchsorted(places[order], np.arange(blocks + 1)),
+        numbers.repeat([each.blocks.size for each in roofs])[order],
+        np.searchsorted(entry, np.arange(order.size + 1)),
+        wind.astype(np.uint32),
+        by_wind[entry, wind].astype(np.uint32),
+        harm,
+    )
 
 
 def by_bund(
@@ -268,13 +273,20 @@ def _pack(
 
 @kernel
 def _harm_in_turn(
-    fires: _MeanHarms, numbers: NDArray[np.int32], probabilities: Float32s, scratch: Float32s
+    first: Int64s,
+    blocks: Int64s,
+    harms: Float32s,
+    groups: Int64s,
+    numbers: NDArray[np.int32],
+    probabilities: Float32s,
+    scratch: Float32s,
 ) -> bool:
     """Let each group of fires harm its share of the unharmed, and say whether any reaches.
 
-    The first row of `scratch` gathers the share that is harmed. The second is zeros.
+    The first four are `_MeanHarms`. The first row of `scratch` gathers the share that is harmed,
+    and the second is zeros.
     """
-    (first, blocks, harms, groups), harmed, by_group = fires, scratch[0], scratch[1]
+    harmed, by_group = scratch[0], scratch[1]
     one, leader, reaches = lanes_of(ONE), 0, False
     for k in range(numbers.size):
         fire, probability = numbers[k], lanes_of(probabilities[k])
@@ -297,8 +309,9 @@ def _harm_in_turn(
 
 
 @quick_kernel
-def _add_among_unharmed(harmed: Float32s, direct: Float32s, added: Float32s) -> None:
-    """Add the share `harmed`, of `_harm_in_turn`, of those who are still unharmed; and clear it."""
+def _add_among_unharmed(scratch: Float32s, direct: Float32s, added: Float32s) -> None:
+    """Add the share that `_harm_in_turn` gathered, of those who are still unharmed; and clear it."""
+    harmed = scratch[0]
     for i in range(direct.size):
         added[i] += greater(ONE - added[i] - direct[i], ZERO) * harmed[i]
     for i in range(0 if direct.size else added.size):
@@ -317,29 +330,28 @@ def _probabilities(cascades: list[Cascade]) -> tuple[NDArray[np.int32], Float32s
     return tanks, np.minimum(by_wind, 1)
 
 
-@kernel
-def _expand(fireballs: _Fireballs, winds: Float32s, terms: Float32s, added: Float32s) -> None:
-    """Add the harm where only fireballs reach: their product is multiplied out, over all winds.
-
-    `terms` has a row for each set of them. Its last column is taken for the set's weight.
-    """
-    (values, rows, probabilities), batch = fireballs, terms.shape[1] - 1
-    for members in range(terms.shape[0]):
+@leaf
+def _expand(
+    harms: Float32s, count: int, probabilities: Float32s, winds: Float32s, room: _Room, added: Float32s
+) -> None:
+    """Add the harm of `count` fireballs by themselves: their product is multiplied out."""
+    terms, bursts = room.terms, room.bursts
+    for members in range(1 << count):
         total = 0.0
         for wind in range(winds.size):
             together = -np.float64(winds[wind])
-            for k in range(rows.size):
-                together *= -probabilities[k, wind] if members >> k & 1 else 1.0
+            for k in range(count):
+                together *= -probabilities[bursts[1, k], wind] if members >> k & 1 else 1.0
             total += together
-        terms[members, batch] = total
-    for i in range(batch):
+        terms[members, _BATCH] = total
+    for i in range(_BATCH):
         terms[0, i] = 1.0
-    for begin in range(0, added.size, batch):
-        sums, highest = added[begin : begin + batch], 0
-        for members in range(1, terms.shape[0]):
+    for begin in range(0, added.size, _BATCH):
+        sums, highest = added[begin : begin + _BATCH], 0
+        for members in range(1, 1 << count):
             highest += members >> highest + 1
             fewer, term = terms[members - (1 << highest)], terms[members]
-            harm, weight = values[rows[highest]][begin:], term[batch]
+            harm, weight = harms[bursts[0, highest]][begin:], term[_BATCH]
             for i in range(sums.size):
                 term[i] = fewer[i] * harm[i]
                 sums[i] += weight * term[i]
@@ -355,59 +367,65 @@ def _harm_by_wind(either: Float32s, wind: int, probability: f32, harm: Lanes) ->
 
 
 @kernel
-def _over_winds(
-    fires: _RoofFires,
-    failing: _Failing,
+def _add_by_wind(
+    roofs: _RoofFires,
+    fireballs: _Fireballs,
     winds: Float32s,
+    tanks: NDArray[np.int32],
+    probabilities: Float32s,
     own: PrimaryHarm,
-    scratch: Float32s,
+    room: _Room,
     added: Float32s,
 ) -> bool:
-    """Set what is added to the primary's own harm, in each block that needs its winds told apart.
+    """Set what the `tanks` add to the primary's own harm, and say whether there is any.
 
-    It says whether there was any. `scratch` is (2, winds + 1, LANES).
+    They fail with these `probabilities`, by tank and wind.
     """
-    first, tank_of_entry, starts, harms, rows_of_weather = fires
-    tanks, probabilities, row_of_tank, (fireballs, bursts, bursting), are_expanded = failing
-    (reached, by_row, direct, own_row), either, own_harm = own, scratch[0], scratch[1]
-    zero, found, end = lanes_of(ZERO), False, 0
+    first, tank_of_entry, first_wind, wind_of, starts, harms = roofs
+    (reached, by_row, direct, own_row), row_of_tank, bursts = own, room.row_of_tank, room.bursts
+    either, own_harm, sums = room.by_wind[0], room.by_wind[1], room.by_wind[2]
+    zero, one, count, end = lanes_of(ZERO), lanes_of(ONE), np.int64(0), 0
     for row in range(tanks.size):
         row_of_tank[tanks[row]] = row
+        if fireballs.row_of_tank[tanks[row]] >= 0:
+            bursts[0, count], bursts[1, count] = fireballs.row_of_tank[tanks[row]], row
+            count += 1
+    if found := 0 < count <= _MOST_EXPANDED:
+        _expand(fireballs.harm, count, probabilities, winds, room, added)
+    # That serves wherever nothing else is felt. Elsewhere the winds have to be told apart.
+    are_expanded = found
     for block in range(first.size - 1):
-        at, begin, is_felt = block * LANES, end, False
+        at, begin, is_felt, is_needed = block * LANES, end, False, False
         while end < reached.size and reached[end] < at + LANES:
             is_felt, end = is_felt | (direct[np.uint64(reached[end])] > _UNFELT), end + 1
-        is_needed = bursts.size > 0 and (is_felt or not are_expanded)
         for entry in range(first[block], first[block + 1]):
-            is_needed |= row_of_tank[tank_of_entry[entry]] >= 0
-        if not is_needed:
+            row = row_of_tank[tank_of_entry[entry]]
+            for k in range(first_wind[entry], first_wind[entry + 1] if row >= 0 else 0):
+                wind, harm = wind_of[np.uint64(k)], lanes_at(harms, starts[np.uint64(k)])
+                _harm_by_wind(either, wind, probabilities[np.uint64(row), wind], harm)
+            is_needed |= row >= 0
+        if not (is_needed or (count > 0 and (is_felt or not are_expanded))):
             continue
         found = True
-        for wind in range(winds.size):
-            put_lanes(either, wind * LANES, zero)
-        for entry in range(first[block], first[block + 1]):
-            tank, start = tank_of_entry[entry], starts[entry]
-            row = row_of_tank[tank]
-            for wind in range(winds.size if row >= 0 else 0):
-                harm = lanes_at(harms, start + rows_of_weather[tank, wind] * LANES)
-                _harm_by_wind(either, wind, probabilities[row, wind], harm)
-        for k in range(bursts.size):
-            harm = lanes_at(fireballs, bursts[k] * added.size + at)
-            for wind in range(winds.size):
-                _harm_by_wind(either, wind, bursting[k, wind], harm)
         if is_felt:
             _put_block(by_row, reached, begin, end, own_harm)
+        for k in range(count):
+            harm = lanes_at(fireballs.harm, bursts[0, k] * added.size + at)
+            bursting = probabilities[bursts[1, k]]
+            for wind in range(winds.size):
+                _harm_by_wind(either, wind, bursting[wind], harm)
         total = most = zero
         for wind in range(winds.size):
             weight = lanes_of(winds[wind])
             if is_felt:
-                weight = weight * (lanes_of(ONE) - lanes_at(own_harm, own_row[wind] * LANES))
+                weight = weight * (one - lanes_at(own_harm, own_row[wind] * LANES))
             total, most = total + weight * lanes_at(either, wind * LANES), most + weight
-        put_lanes(either, 0, total)
-        put_lanes(either, LANES, most)
+            put_lanes(either, wind * LANES, zero)
+        put_lanes(sums, 0, total)
+        put_lanes(sums, LANES, most)
         for lane in range(LANES):
             # A sampled probability can stray just over one.
-            added[np.uint64(at + lane)] = lesser(either[0, lane], either[1, lane])
+            added[np.uint64(at + lane)] = lesser(sums[0, lane], sums[1, lane])
     for row in range(tanks.size):
         row_of_tank[tanks[row]] = -1
     return found
