@@ -28,9 +28,9 @@ from gisrisk.risk.domino.network import (
     empty_tally,
     fails,
     fails_at_least,
+    fails_at_most,
     heat_combinations,
     heat_steps,
-    list_as_touched,
     record_outcome,
     slot_of,
     start_load,
@@ -298,7 +298,7 @@ def _spread(
     network: TankNetwork, wind: int, load: Load, work: _Sampling, key: np.uint64, count: int
 ) -> int:
     """Run one sample on from the `count` tanks that failed first, and give the count at its end."""
-    flux_kw_m2, spared, burning = load.flux_kw_m2, load.spared, load.burning
+    flux_kw_m2, spared, resists, burning = load.flux_kw_m2, load.spared, load.resists, load.burning
     queue, loaded, withstood, score = work.queue, work.loaded, work.withstood, work.score
     links, targets, keys = network.first, network.target, network.keys
     direct_failures, fluxes = network.direct_failure_probability, network.flux_kw_m2[wind]
@@ -317,15 +317,15 @@ def _spread(
             share = network.heat_shares[state].share
             for link in range(np.uint64(links[source]), np.uint64(links[source + 1])):
                 at = np.uint64(targets[link])
-                flux_kw_m2[at] += share * fluxes[link]
-                spared[at] *= 1 - direct_failures[link]
+                add_load(load, at, share * fluxes[link], direct_failures[link])
+                may_fail = fails_at_most(network, at, flux_kw_m2[at], spared[at]) >= resists[at]
                 # It passes for burning until it is tried, and so is listed once, with no branch.
                 loaded[tries] = targets[link]
-                tries, burning[at] = tries + np.uint64(not burning[at]), True
+                tries += np.uint64(may_fail & (not burning[at]))
+                burning[at] |= may_fail
         for k in range(np.int64(tries)):
             tank = loaded[k]
             burning[tank] = False
-            list_as_touched(load, tank)
             if flux_kw_m2[tank] < limits[tank].threshold_kw_m2 and spared[tank] == 1:
                 continue
             # It stood through the first step, so its resistance is above that step's probability.
@@ -340,7 +340,7 @@ def _spread(
                     withstood[tank] = low
                 burning[tank] = probability >= resistance
             else:
-                level = stood + resistance * rest
+                level = resists[tank] = stood + resistance * rest
                 burning[tank] = fails_at_least(network, tank, flux_kw_m2[tank], spared[tank], level)
             if burning[tank]:
                 score[tank] += network.pressurised[tank] and resistance > _SCORED_BY_HAZARD

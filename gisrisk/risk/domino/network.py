@@ -11,6 +11,7 @@ from gisrisk.risk.domino.fragility import Fragility, fails_in_heat, fails_in_hea
 from gisrisk.site.barriers import HeatShare
 
 NEGLIGIBLE = 1e-14
+ANY = 1e-300  # the least probability that is not none
 _MOST_TABLED_KW_M2 = 255
 
 
@@ -44,6 +45,7 @@ class Load(NamedTuple):
 
     flux_kw_m2: Float64s
     spared: Float64s  # the probability of no direct failure
+    resists: Float64s  # in a sample, a probability of failing below which it is known to stand
     burning: Bools
     listed: Bools  # whether it is in `touched`
     touched: Int64s  # the tanks that have any load
@@ -73,9 +75,8 @@ class Tally(NamedTuple):
 
 def empty_load(size: int) -> Load:
     flags = np.zeros(size, bool), np.zeros(size, bool)
-    return Load(
-        np.zeros(size), np.ones(size), *flags, np.empty(size, np.int64), np.zeros(1, np.int64)
-    )
+    lists = np.empty(size + 1, np.int64), np.zeros(1, np.int64)
+    return Load(np.zeros(size), np.ones(size), np.full(size, ANY), *flags, *lists)
 
 
 def empty_tally(size: int, winds: int, outcomes: int, members: int) -> Tally:
@@ -102,13 +103,20 @@ def fails(network: TankNetwork, tank: int, flux_kw_m2: float, spared: float) -> 
 
 
 @inlined_leaf
+def fails_at_most(network: TankNetwork, tank: int, flux_kw_m2: float, spared: float) -> float:
+    """A bound on `fails`, which rises with the flux."""
+    step = np.uint64(np.int64(min(flux_kw_m2, _MOST_TABLED_KW_M2)) + 1)
+    return 1 - spared + spared * network.heat_steps[tank, step]
+
+
+@inlined_leaf
 def fails_at_least(
     network: TankNetwork, tank: int, flux_kw_m2: float, spared: float, level: float
 ) -> bool:
     """Whether `fails` reaches a level. It rises with the flux, so a table mostly decides."""
-    step = int(flux_kw_m2) if flux_kw_m2 < _MOST_TABLED_KW_M2 else _MOST_TABLED_KW_M2
-    if 1 - spared + spared * network.heat_steps[tank, step + 1] < level:
+    if fails_at_most(network, tank, flux_kw_m2, spared) < level:
         return False
+    step = int(flux_kw_m2) if flux_kw_m2 < _MOST_TABLED_KW_M2 else _MOST_TABLED_KW_M2
     if 1 - spared + spared * network.heat_steps[tank, step] >= level:
         return True
     return fails(network, tank, flux_kw_m2, spared) >= level
@@ -125,10 +133,9 @@ def heat_combinations(network: TankNetwork, tanks: Int64s, count: int) -> int:
 
 @inlined_leaf
 def list_as_touched(load: Load, tank: int) -> None:
-    if not load.listed[tank]:
-        load.listed[tank] = True
-        load.touched[load.used[0]] = tank
-        load.used[0] += 1
+    load.touched[np.uint64(load.used[0])] = tank
+    load.used[0] += not load.listed[tank]
+    load.listed[tank] = True
 
 
 @inlined_leaf
@@ -142,10 +149,11 @@ def add_load(load: Load, tank: int, flux_kw_m2: float, direct_failure: float) ->
 def start_load(load: Load, primary: PrimaryLoad, wind: int, heat_share: float) -> None:
     """Clear the load, and put on it the primary event's alone, in one wind."""
     targets, fluxes, direct_failures, origin = primary
-    flux_kw_m2, spared, burning, listed, touched, count = load
+    flux_kw_m2, spared, resists, burning, listed, touched, count = load
     for index in range(count[0]):
-        tank = touched[index]
-        flux_kw_m2[tank], spared[tank], burning[tank], listed[tank] = 0.0, 1.0, False, False
+        at = np.uint64(touched[index])
+        flux_kw_m2[at], spared[at], resists[at] = 0.0, 1.0, ANY
+        burning[at] = listed[at] = False
     count[0] = targets.size
     for index in range(targets.size):
         tank = touched[index] = targets[index]
