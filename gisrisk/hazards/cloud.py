@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator
+from functools import partial
 
 import numpy as np
 import shapely
@@ -154,8 +155,7 @@ class FlashFire(CloudFire):
     ) -> None:
         super().__init__(conditions, origin.x, origin.y, class_probability)
         self.drift, self.origin = drift, origin
-        self._comes = self._given.comes
-        self._longest_m = float(drift.reach_m[self._comes].max())
+        self._longest_m = float(drift.reach_m[self._given.comes].max())
 
     @property
     def footprint(self) -> shapely.Geometry:
@@ -163,17 +163,16 @@ class FlashFire(CloudFire):
 
     @property
     def shape_key(self) -> Hashable:
-        return type(self), self.drift, self.origin[2:], self._comes.tobytes()
+        return type(self), self.drift, self.origin[2:], self._given.comes.tobytes()
 
     def effects(self, at: Receivers) -> Effects:
-        inside, _ = self.drift.worst(*self.origin.polar(at), self.class_probability)
-        return {IN_CLOUD: inside[None]}
+        return {IN_CLOUD: self.drift.deepest(*self.origin.polar(at), self._given.comes)[None]}
 
     def reach_m(self, measure: Measure, level: float) -> float:
         return self.origin.extent_m + self._longest_m / level
 
     def rays(self) -> tuple[NDArray, NDArray]:
-        directions = unit_vectors(self.weather.likeliest_deg[self._comes])
+        directions = unit_vectors(self.weather.likeliest_deg[self._given.comes])
         return np.tile([self.x, self.y], (len(directions), 1)), directions
 
     def share_of_weather(self, levels: dict[Measure, float], at: Receivers) -> NDArray:
@@ -200,7 +199,7 @@ class FlashFire(CloudFire):
 
     @property
     def details(self) -> dict[str, float]:
-        mass_kg = float(self.drift.cloud.flammable_mass_kg[self._comes].max())
+        mass_kg = float(self.drift.cloud.flammable_mass_kg[self._given.comes].max())
         return {"cloud_distance_m": self._longest_m, "flammable_mass_kg": mass_kg}
 
     @property
@@ -259,6 +258,9 @@ class StillAirFire(CloudFire):
 
     def distance_m(self, at: Receivers) -> NDArray[np.float32]:
         """From the centre of the disc, or of one whose edge is as near as the low ground's."""
+        return at.once((self.x, self.y, self.radius_m), partial(self._distance_m, at))
+
+    def _distance_m(self, at: Receivers) -> NDArray[np.float32]:
         distance_m = np.sqrt((at.x - self.x) ** 2 + (at.y - self.y) ** 2)
         if self._low_edges is not None:
             x, y = np.ascontiguousarray(at.x, float), np.ascontiguousarray(at.y, float)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,12 @@ from gisrisk.physics.air import CALM_BELOW_M_S
 from gisrisk.physics.dispersion import Cloud, disperse
 from gisrisk.physics.flame import Footprint
 from gisrisk.physics.jit import (
+    Bools,
     Float32s,
     Float64s,
     Int64s,
     inlined_leaf,
     kernel,
-    lazy,
     quick_kernel,
 )
 from gisrisk.physics.simd import TINY, ZERO, angle, f32, greater, lesser, within_unit
@@ -35,8 +36,7 @@ from gisrisk.site.weather import CALM_DIRECTIONS
 
 _SECTOR_DEG = 10.0
 _RADII = 96
-_BATCH, _ORIGINS_KEPT = 64, 16
-_COSINES = np.cos(np.radians(np.arange(181.0)))
+_BATCH = 64
 # A receiver deep in a cloud is no worse off than one at half its reach.
 _DEEPEST = 2.0
 
@@ -87,6 +87,8 @@ class CloudWeather:
         self.cumulative = np.stack([below, turns], axis=-1).astype(f32)
         apart_deg = np.maximum(np.abs((degrees[:, None] - degrees + 180) % 360 - 180) - 1, 0)
         self.gap_deg = np.array([apart_deg[row > 0].min(axis=0, initial=180) for row in density])
+        # The nearest wind's direction, along the bearing and across it: (classes, degrees, 2).
+        self.nearest = unit_vectors(90 - self.gap_deg).astype(f32)
         self.likeliest_deg = density.argmax(axis=1) + 0.5
 
     def cases(self, class_probability: Float64s) -> Cases:
@@ -133,14 +135,13 @@ class CloudOrigin(NamedTuple):
 
     def polar(self, at: Receivers) -> tuple[Float32s, Float32s]:
         """The distance in m and the bearing in degrees of each. A tank's clouds share them."""
-        known = {} if at.worked_out is None else at.worked_out
-        if self not in known:
-            if len(known) >= _ORIGINS_KEPT:
-                known.clear()
-            known[self] = found = np.empty(at.x.size, f32), np.empty(at.x.size, f32)
-            x, y = np.ascontiguousarray(at.x), np.ascontiguousarray(at.y)
-            _polar(x, y, CloudOrigin(*map(float, self)), *found)
-        return known[self]
+        return at.once(self, partial(self._polar, at))
+
+    def _polar(self, at: Receivers) -> tuple[Float32s, Float32s]:
+        found = np.empty(at.x.size, f32), np.empty(at.x.size, f32)
+        x, y = np.ascontiguousarray(at.x), np.ascontiguousarray(at.y)
+        _polar(x, y, CloudOrigin(*map(float, self)), *found)
+        return found
 
 
 def drift_of(
@@ -174,6 +175,8 @@ class Drift:
 
     def __init__(self, weather: CloudWeather, cloud: Cloud, substance: Substance) -> None:
         self.weather, self.cloud = weather, cloud
+        self.centre_m = np.maximum(cloud.centre_m, 0).astype(float)
+        self._farthest_m: dict[bytes, Float32s] = {}  # by degree of bearing
         self.energy_j = cloud.flammable_mass_kg * substance.heat_of_combustion_kj_kg * 1000
         radii_m = np.hypot(cloud.x_m, cloud.half_width_m) * (cloud.lfl_distance_m > 0)[:, None]
         angles_deg = np.degrees(np.arctan2(cloud.half_width_m, cloud.x_m))
@@ -220,7 +223,7 @@ class Drift:
 
     def _outline(self, cloud_scale: float, blast_radius_m: Float64s) -> _Outline:
         return _Outline(
-            self.reach_m * cloud_scale, self._half_angle_deg, self._centre_m, blast_radius_m
+            self.reach_m * cloud_scale, self._half_angle_deg, self.centre_m, blast_radius_m
         )
 
     def covered_by_case(self, half_angle_deg: Float32s, bearing_deg: Float32s) -> Float32s:
@@ -231,20 +234,17 @@ class Drift:
         _covered(half_angle_deg, bearing_deg, *cases, covered)
         return covered
 
-    def worst(
-        self, distance_m: Float32s, bearing_deg: Float32s, class_probability: Float64s
-    ) -> tuple[Float32s, Float32s]:
-        """In any wind that blows: the highest `IN_CLOUD`, and the least distance to the cloud's
-        centre over the cube root of its energy."""
-        scale = np.cbrt(self.energy_j) * (class_probability > 0)
-        edge_m = self._edge_m * (class_probability > 0)[:, None]
-        found = np.empty((2, distance_m.size), f32)
-        _worst(distance_m, bearing_deg, self.weather.gap_deg, edge_m, self._centre_m, scale, found)
-        return found[0], found[1]
+    def deepest(self, distance_m: Float32s, bearing_deg: Float32s, comes: Bools) -> Float32s:
+        """The highest `IN_CLOUD` in any wind that blows, of the classes in which it `comes`."""
+        if (key := comes.tobytes()) not in self._farthest_m:
+            by_class_m = np.take_along_axis(self._edge_m, self.weather.gap_deg, axis=1)
+            self._farthest_m[key] = by_class_m[comes].max(axis=0).astype(f32)
+        return _deepest(distance_m, bearing_deg, self._farthest_m[key])
 
-    @lazy
-    def _centre_m(self) -> Float64s:
-        return np.maximum(self.cloud.centre_m, 0).astype(float)
+    def least_scaled(self, distance_m: Float32s, bearing_deg: Float32s, comes: Bools) -> Float32s:
+        """As `deepest`, the least distance to its centre over the cube root of its energy."""
+        scale = np.cbrt(self.energy_j) * comes
+        return _least_scaled(distance_m, bearing_deg, self.weather.nearest, self.centre_m, scale)
 
 
 def _most_beyond(at: NDArray, keys: NDArray, values: NDArray) -> NDArray:
@@ -354,24 +354,32 @@ def _covered(
             )
 
 
+@quick_kernel
+def _deepest(distance_m: Float32s, bearing_deg: Float32s, edge_m: Float32s) -> Float32s:
+    inside = np.empty(distance_m.size, f32)
+    for i in range(inside.size):
+        inside[i] = edge_m[np.uint32(np.int32(bearing_deg[i]))]
+    for i in range(inside.size):
+        inside[i] = lesser(inside[i] / greater(distance_m[i], f32(1e-6)), f32(_DEEPEST))
+    return inside
+
+
 @kernel
-def _worst(
+def _least_scaled(
     distance_m: Float32s,
     bearing_deg: Float32s,
-    gap_deg: NDArray[np.int64],
-    edge_m: Float64s,
+    nearest: Float32s,
     centre_m: Float64s,
     scale: Float64s,
-    found: Float32s,
-) -> None:
-    """`gap_deg` is (classes, bearings), and `edge_m` (classes, degrees aside of downwind)."""
-    inside, nearest = found[0], found[1]
-    for i in range(distance_m.size):
-        r, edge, least = distance_m[i], 0.0, np.inf
-        for k in range(scale.size):
-            gap = gap_deg[k, int(bearing_deg[i])]
-            edge = max(edge, edge_m[k, gap])
-            if scale[k] > 0:
-                squared = r * r + centre_m[k] * (centre_m[k] - 2 * r * _COSINES[gap])
-                least = min(least, max(squared, 0.0) / (scale[k] * scale[k]))
-        inside[i], nearest[i] = min(edge / max(r, 1e-6), _DEEPEST), math.sqrt(least)
+) -> Float32s:
+    """`nearest` is that of `CloudWeather`. A class with no `scale` is passed over."""
+    least = np.full(distance_m.size, np.inf, f32)
+    for k in range(scale.size):
+        way, centre, weight = nearest[k], f32(centre_m[k]), f32(1 / (scale[k] * scale[k]))
+        for i in range(least.size if scale[k] > 0 else 0):
+            degree = np.uint32(np.int32(bearing_deg[i]))
+            along, across = distance_m[i] - centre * way[degree, 0], centre * way[degree, 1]
+            least[i] = lesser(least[i], (along * along + across * across) * weight)
+    for i in range(least.size):
+        least[i] = np.sqrt(least[i])
+    return least

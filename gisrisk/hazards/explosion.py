@@ -19,7 +19,8 @@ from gisrisk.hazards.drift import CloudOrigin, Drift
 from gisrisk.hazards.hazard import IN_CLOUD, OVERPRESSURE, Effects, Measure, Receivers, unit_vectors
 from gisrisk.hazards.targets import Targets
 from gisrisk.physics import blast
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel, lazy
+from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel, lazy, quick_kernel
+from gisrisk.physics.simd import ONE, ZERO, f32, greater, lesser, log
 from gisrisk.site.assets import Congestion
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.settings import Escalation
@@ -117,13 +118,14 @@ class Explosion(CloudBlast, FlashFire):
     """A drifted cloud of which a stated share explodes, at the centre of its flammable mass."""
 
     def effects(self, at: Receivers) -> Effects:
-        inside, scaled = self.drift.worst(*self.origin.polar(at), self.class_probability)
+        polar, comes = self.origin.polar(at), self._given.comes
         settings = self.conditions.hazards
-        kpa = _of_scaled_kpa(scaled / np.cbrt(settings.blast_mass_share), settings.blast_strength)
-        return {IN_CLOUD: inside[None], OVERPRESSURE: kpa[None]}
+        scaled = self.drift.least_scaled(*polar, comes) / settings.blast_mass_share ** (1 / 3)
+        kpa = _of_scaled_kpa(scaled, settings.blast_strength)
+        return {IN_CLOUD: self.drift.deepest(*polar, comes)[None], OVERPRESSURE: kpa[None]}
 
     def reaches_m(self, measure: Measure, levels: NDArray[np.float64]) -> Iterable[float]:
-        settings, comes = self.conditions.hazards, self._comes
+        settings, comes = self.conditions.hazards, self._given.comes
         scaled = self.conditions.shared(_scaled_reaches, tuple(levels.tolist()))
         radii_m = scaled[:, None] * np.cbrt(settings.blast_mass_share * self.drift.energy_j[comes])
         farthest_m = (radii_m + np.abs(self.drift.cloud.centre_m[comes])).max(axis=1)
@@ -133,7 +135,7 @@ class Explosion(CloudBlast, FlashFire):
         if measure is IN_CLOUD:
             return super().reach_m(measure, level)
         farthest_m = self.conditions.shared(_blast_reaches_m, self.drift, level)[1]
-        return self.origin.extent_m + float(farthest_m[self._comes].max())
+        return self.origin.extent_m + float(farthest_m[self._given.comes].max())
 
     def blast_radius_m(self, levels: dict[Measure, float]) -> NDArray[np.float64]:
         if OVERPRESSURE not in levels:
@@ -149,7 +151,7 @@ class Explosion(CloudBlast, FlashFire):
         """The plant is congested, so the charge may be anywhere from the source to the centre."""
         weather, settings = self.weather, self.conditions.hazards
         scale = np.cbrt(settings.blast_mass_share * self.drift.energy_j + 1e-30)
-        by_class = np.array([np.maximum(self.drift.cloud.centre_m, 0), scale], np.float32)
+        by_class = np.array([self.drift.centre_m, scale], np.float32)
         drifted_m, scale = by_class[:, weather.class_of_case, None]
         distance_m, bearing_deg = self.origin.polar(Receivers.on_ground(targets.centres[near]))
         along_m, across_m = weather.axes @ (distance_m * unit_vectors(bearing_deg).T)
@@ -174,8 +176,19 @@ class Explosion(CloudBlast, FlashFire):
 
 def _of_scaled_kpa(scaled: NDArray, strength: int) -> NDArray[np.float32]:
     """`blast.overpressure_kpa` of a distance over the cube root of the energy, within 0.3 %."""
-    place = np.log(np.clip(scaled, *_SCALED_RANGE, dtype=np.float32) / _SCALED_RANGE[0]) / _LOG_STEP
-    return _blast_curve_kpa(strength).take(place.astype(np.int64))
+    kpa = np.array(scaled, f32, order="C")
+    _read_curve(_blast_curve_kpa(strength), kpa.ravel())
+    return kpa
+
+
+@quick_kernel
+def _read_curve(curve_kpa: Float32s, scaled: Float32s) -> None:
+    least, most = f32(_SCALED_RANGE[0]), f32(_SCALED_RANGE[1])
+    for i in range(scaled.size):
+        ratio = lesser(greater(scaled[i], least), most) * (ONE / least)
+        scaled[i] = greater(log(ratio), ZERO) * f32(1 / _LOG_STEP)
+    for i in range(scaled.size):
+        scaled[i] = curve_kpa[np.uint32(np.int32(scaled[i]))]
 
 
 @cache
@@ -187,8 +200,8 @@ def _blast_curve_kpa(strength: int) -> NDArray[np.float32]:
 
 
 @cache
-def _scaled_reach(kpa: float, strength: int) -> float:
-    return float(blast.reach_m(kpa, 1.0, strength))
+def _scaled_by_strength(kpa: float) -> NDArray[np.float64]:
+    return np.array([0, *blast.reach_m(kpa, 1.0, np.arange(1, 11))])
 
 
 def _scaled_reaches(conditions: Conditions, levels_kpa: tuple[float, ...]) -> NDArray:
@@ -204,13 +217,13 @@ def _blast_reaches_m(conditions: Conditions, drift: Drift, kpa: float) -> tuple[
 
 
 class _Charges(NamedTuple):
-    """The distinct charges of a cloud, and whether each goes off in each case: (cases, charges)."""
+    """The distinct charges of a cloud, and `pairs` of a charge and a case that it goes off in."""
 
     x: NDArray[np.float64]
     y: NDArray[np.float64]
     energy_j: NDArray[np.float64]
     strength: NDArray[np.int64]
-    in_case: NDArray[np.bool_]
+    pairs: NDArray[np.int64]  # (2, pairs)
 
 
 class CongestedExplosion(Explosion):
@@ -233,10 +246,8 @@ class CongestedExplosion(Explosion):
 
     def effects(self, at: Receivers) -> Effects:
         highest = np.zeros((1, at.x.size), np.float32)
-        for strength, charges in self._strongest.items():
-            highest = np.maximum(
-                highest, _of_scaled_kpa(_least_scaled(at.x, at.y, charges), strength)
-            )
+        for strength, scaled in self._scaled(at).items():
+            highest = np.maximum(highest, _of_scaled_kpa(scaled, strength))
         return FlashFire.effects(self, at) | {OVERPRESSURE: highest}
 
     def reach_m(self, measure: Measure, level: float) -> float:
@@ -264,9 +275,10 @@ class CongestedExplosion(Explosion):
         share, charges = super().share_of_weather(levels, at), self._charges
         if OVERPRESSURE in levels and charges.x.size:
             struck = np.zeros(at.x.size, bool)
-            for strength, strongest in self._strongest.items():
-                reach = 1.001 * _scaled_reach(levels[OVERPRESSURE], strength)
-                struck |= _least_scaled(at.x, at.y, strongest) < reach
+            for strength, scaled in self._scaled(at).items():
+                struck |= scaled < 1.001 * _scaled_by_strength(levels[OVERPRESSURE])[strength]
+            if not struck.any():
+                return share
             reached = self.reached_by_case(levels, at.at(np.flatnonzero(struck)))
             share[struck] = np.einsum("c,cp->p", self.cases.probability.astype(np.float32), reached)
         return share
@@ -277,15 +289,7 @@ class CongestedExplosion(Explosion):
             return reached
         charges = self._charges
         radii_m = self._radii_m(levels[OVERPRESSURE])
-        _strike(
-            reached,
-            at.x,
-            at.y,
-            charges.x,
-            charges.y,
-            radii_m,
-            *np.array(np.nonzero(charges.in_case.T)),
-        )
+        _strike(reached, at.x, at.y, charges.x, charges.y, radii_m, *charges.pairs)
         return reached
 
     def on_shells_kpa(self, targets: Targets, near: NDArray[np.int64]) -> NDArray:
@@ -297,7 +301,7 @@ class CongestedExplosion(Explosion):
         for strength in np.unique(charges.strength).tolist():
             alike = charges.strength == strength
             kpa[alike] = _of_scaled_kpa(scaled[alike], strength)
-        cases, which = np.nonzero(charges.in_case)
+        which, cases = charges.pairs
         np.maximum.at(highest, cases, kpa[which])
         return highest
 
@@ -305,8 +309,10 @@ class CongestedExplosion(Explosion):
         yield from super().assumptions(place)
         # Drawing one small region takes the stated charge away from every cloud.
         kpa, length_m = blast.INDOOR_HARM_KPA, FlashFire.reach_m(self, IN_CLOUD, 1.0)
-        stated_m = Explosion.blast_radius_m(self, {OVERPRESSURE: kpa})[self._comes].max()
-        if length_m > _LARGE_CLOUD_M and self._radii_m(kpa).max(initial=0) <= stated_m / 2:
+        if length_m <= _LARGE_CLOUD_M:
+            return
+        stated_m = Explosion.blast_radius_m(self, {OVERPRESSURE: kpa})[self._given.comes].max()
+        if self._radii_m(kpa).max(initial=0) <= stated_m / 2:
             message = "large clouds meet little congestion, weakening blast"
             yield Diagnostic("warning", message, field="layers.congestion", features=(place,))
 
@@ -319,8 +325,12 @@ class CongestedExplosion(Explosion):
         )
 
     def _radii_m(self, kpa: float) -> NDArray[np.float64]:
-        scaled = np.array([0, *(_scaled_reach(kpa, strength) for strength in range(1, 11))])
-        return scaled[self._charges.strength] * np.cbrt(self._charges.energy_j)
+        return _scaled_by_strength(kpa)[self._charges.strength] * np.cbrt(self._charges.energy_j)
+
+    def _scaled(self, at: Receivers) -> dict[int, Float32s]:
+        """By strength, each place's `_least_scaled`."""
+        by_strength = self._strongest.items()
+        return at.once(self, lambda: {k: _least_scaled(at.x, at.y, own) for k, own in by_strength})
 
     @lazy
     def _strongest(self) -> dict[int, Float64s]:
@@ -357,21 +367,24 @@ class CongestedExplosion(Explosion):
             ):
                 found[*charge, region.strength][case] = True
         x, y, energy_j, strength = np.array(list(found)).reshape(-1, 4).T.copy()
-        in_case = np.array(list(found.values()), bool).reshape(-1, classes.size).T
-        return _Charges(x, y, energy_j, strength.astype(np.int64), in_case)
+        in_case = np.array(list(found.values()), bool).reshape(-1, classes.size)
+        return _Charges(x, y, energy_j, strength.astype(np.int64), np.array(np.nonzero(in_case)))
 
 
 @kernel
-def _least_scaled(x: Float64s, y: Float64s, charges: Float64s) -> Float64s:
+def _least_scaled(x: Float64s, y: Float64s, charges: Float64s) -> Float32s:
     """Each place's least distance to a charge over the cube root of that charge's energy."""
-    least = np.full(x.size, np.inf)
-    for k in range(charges.shape[0]):
-        x0, y0, weight = charges[k, 0], charges[k, 1], charges[k, 2] ** (-2 / 3)
-        for i in range(x.size):
-            scaled = ((x[i] - x0) ** 2 + (y[i] - y0) ** 2) * weight
-            least[i] = scaled if scaled < least[i] else least[i]
+    east, north, least = np.empty(x.size, f32), np.empty(x.size, f32), np.empty(x.size, f32)
     for i in range(x.size):
-        least[i] = math.sqrt(least[i])
+        east[i], north[i], least[i] = x[i] - charges[0, 0], y[i] - charges[0, 1], np.inf
+    for k in range(charges.shape[0]):
+        x0, y0 = f32(charges[k, 0] - charges[0, 0]), f32(charges[k, 1] - charges[0, 1])
+        weight = f32(charges[k, 2] ** (-2 / 3))
+        for i in range(x.size):
+            dx, dy = east[i] - x0, north[i] - y0
+            least[i] = lesser(least[i], (dx * dx + dy * dy) * weight)
+    for i in range(x.size):
+        least[i] = np.sqrt(least[i])
     return least
 
 

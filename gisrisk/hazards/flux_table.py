@@ -16,7 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, inlined_leaf, kernel
+from gisrisk.physics.jit import (
+    Bools,
+    Float32s,
+    Float64s,
+    Int64s,
+    inlined_leaf,
+    kernel,
+    quick_kernel,
+)
 from gisrisk.physics.lanes import (
     LANES,
     aligned_zeros,
@@ -63,7 +71,7 @@ class Copies(NamedTuple):
 
 
 class _Lattice(NamedTuple):
-    """`flux_kw_m2` is (slots, distances, phases, shapes, directions). Planes are filled as needed.
+    """`flux_kw_m2` is (slots, distances, phases, directions, shapes). Planes are filled as needed.
 
     The winds lie a whole number of phases apart. So one phase holds the flux in all of them side
     by side, and goes on round the circle so that they can be read from any start.
@@ -73,7 +81,6 @@ class _Lattice(NamedTuple):
     slot: Int64s  # of each plane, or -1
     starts: Int64s  # within a ring, for a receiver at each step of four turns
     turn: int  # in steps
-    room: int  # for the winds of one shape, in whole lanes
     radius_m: f32
     reach_m: f32
     steps: f32  # of distance, for each unit of ln(1 + distance / radius)
@@ -84,7 +91,7 @@ class _Lattice(NamedTuple):
 
 
 class _Winds(NamedTuple):
-    """The flame in each column, which is one shape in one of the `room` directions."""
+    """The flame in each column, which is one shape in one direction."""
 
     east: Float32s
     north: Float32s
@@ -132,20 +139,24 @@ class FluxTable:
         turn = turn or _STEPS_A_TURN[0]
         turns = (turns * turn).round().astype(np.int64) % turn
         phases = math.gcd(turn, *turns.tolist())
-        room = padded(turn // phases)
-        self._columns = shape * room + turns // phases
-        table = np.empty((0, rings.size, phases, leans.size, turn // phases + room), f32)
+        shapes, directions = leans.size, turn // phases
+        width, self._columns = padded(directions * shapes), turns // phases * shapes + shape
+        table = np.empty((0, rings.size, phases, directions + -(-width // shapes), shapes), f32)
         back = -np.arange(4 * turn) % turn
-        starts = back % phases * math.prod(table.shape[3:]) + back // phases
+        starts = back % phases * math.prod(table.shape[3:]) + back // phases * shapes
         sizes = base.radius_m, reach_m, steps, base.height_m, middle_plane_m, first
         sizes_m = map(f32, (*sizes, base.radius_m + (lean_m + drag_m).max()))
-        self._lattice = _Lattice(table, np.full(_PLANES, -1), starts, turn, room, *sizes_m)
-        bearings = np.zeros(room * leans.size)
+        self._lattice = _Lattice(table, np.full(_PLANES, -1), starts, turn, *sizes_m)
+        bearings = np.zeros(width)
         bearings[self._columns] = bearing
         # What is dragged off a roof hangs over the ground, and is no pool to stand in.
         by_shape = np.array([drag_m, drag_m * (not base.height_m), lean_m / rise_m, rise_m], f32)
         heading = np.array([np.sin(bearings), np.cos(bearings)], f32)
-        self._winds = _Winds(*heading, *by_shape.repeat(room, axis=1))
+        self._winds = _Winds(*heading, *by_shape.take(np.arange(width) % shapes, axis=1))
+        angles = np.linspace(0, np.pi, turn // 2 + 1)
+        self._plan = [np.outer(self._out_m, each(angles)).ravel() for each in (np.sin, np.cos)]
+        round_turn = (np.arange(phases)[:, None] + phases * np.arange(table.shape[3])) % turn
+        self._angle_of = np.minimum(round_turn, turn - round_turn)
 
     def add_to(self, total: Float32s, copies: Copies, rows: Int64s | slice = slice(None)) -> None:
         """Add each copy's flux, in these `rows` of the flames, to a sum that `settled` finishes."""
@@ -158,23 +169,19 @@ class FluxTable:
                 self._fill(plane)
 
     def _fill(self, plane: int) -> None:
-        lattice, turn = self._lattice, self._lattice.turn
-        angles = np.linspace(0, np.pi, turn // 2 + 1)
+        lattice, (x, y) = self._lattice, self._plan
         up_m = _PLANE_SCALE * lattice.radius_m * math.sinh((plane - _PLANES_BELOW) * _PLANE_STEP)
-        x, y = (np.outer(self._out_m, each(angles)).ravel() for each in (np.sin, np.cos))
         z = np.full(x.size, lattice.middle_plane_m + up_m, float)
         flux_kw_m2 = self._radiate(self._shapes, x, y, z).flux_kw_m2
         flux_kw_m2 = np.minimum(f32(_RAISED) * flux_kw_m2, self._shapes.clear_kw_m2[:, None])
-        halves = flux_kw_m2.reshape(-1, self._out_m.size, angles.size).swapaxes(0, 1)
-        phases, _, width = lattice.flux_kw_m2.shape[2:]
-        turns = (np.arange(phases)[:, None] + phases * np.arange(width)) % turn
-        whole = halves[..., np.minimum(turns, turn - turns)].swapaxes(1, 2)
+        halves = np.ascontiguousarray(flux_kw_m2.T).reshape(self._out_m.size, -1, len(flux_kw_m2))
+        whole = halves.take(self._angle_of, axis=1)
         with _FILLING:
             # Another thread may be reading the lattice, so only its spare room is written to.
             table, slot = self._lattice.flux_kw_m2, self._lattice.slot.copy()
             slot[plane] = used = slot.max() + 1
             if used == len(table):
-                table = np.zeros((max(2 * used, 1), *whole.shape), f32)
+                table = np.empty((max(4 * used, 1), *whole.shape), f32)
                 table[:used] = self._lattice.flux_kw_m2
             table[used] = whole
             self._lattice = lattice._replace(flux_kw_m2=table, slot=slot)
@@ -188,8 +195,28 @@ def _scratch(columns: int, _thread: int) -> _Scratch:
 
 def settled(total: Float32s, most_kw_m2: Float32s) -> Radiation:
     """A sum of fluxes by row and receiver, held to the most that each row can give."""
-    engulfed = total >= IN_FLAME_KW_M2
-    return Radiation(np.minimum(total, most_kw_m2[:, None], out=total), engulfed)
+    found = Radiation(total, np.empty(total.shape, bool))
+    _settle(total, most_kw_m2, found.engulfed)
+    return found
+
+
+@quick_kernel
+def _settle(total: Float32s, most_kw_m2: Float32s, engulfed: Bools) -> None:
+    for row in range(len(total)):
+        sums, within, most = total[row], engulfed[row], most_kw_m2[row]
+        for i in range(sums.size):
+            within[i], sums[i] = sums[i] >= IN_FLAME_KW_M2, lesser(sums[i], most)
+
+
+@quick_kernel
+def add_exact(
+    total: Float32s, points: Int64s, rows: Int64s, flux_kw_m2: Float32s, engulfed: Bools
+) -> None:
+    """As `FluxTable.add_to`, for a flame that was computed at some of the `points`."""
+    for row in range(rows.size):
+        sums, own, within = total[row], flux_kw_m2[rows[row]], engulfed[rows[row]]
+        for k in range(points.size):
+            sums[np.uint64(points[k])] += IN_FLAME_KW_M2 if within[k] else own[k]
 
 
 @inlined_leaf
@@ -224,20 +251,17 @@ def _add_turned(
 
     Rings are counted through all slots. `towards` is the receiver's bearing, in steps of the turn.
     """
-    table, room, step = lattice.flux_kw_m2, lattice.room, np.int32(towards)
-    shapes, width = table.shape[3], table.shape[4]
-    a_ring = table.shape[2] * shapes * width
+    table, step = lattice.flux_kw_m2, np.int32(towards)
+    a_ring = table.shape[2] * table.shape[3] * table.shape[4]
     part, near, far = towards - f32(step), weight * (ONE - outer), weight * outer
     ahead = ring * a_ring + lattice.starts[np.uint32(step)]
     behind = ring * a_ring + lattice.starts[np.uint32(step + 1)]
     a, b = lanes_of(near * (ONE - part)), lanes_of(far * (ONE - part))
     c, d = lanes_of(near * part), lanes_of(far * part)
-    for lane in range(0, room, LANES):
-        for shape in range(shapes):
-            at, to = shape * width + lane, shape * room + lane
-            first = a * lanes_at(table, ahead + at) + b * lanes_at(table, ahead + a_ring + at)
-            second = c * lanes_at(table, behind + at) + d * lanes_at(table, behind + a_ring + at)
-            put_lanes(sums, to, lanes_at(sums, to) + first + second)
+    for at in range(0, sums.size, LANES):
+        first = a * lanes_at(table, ahead + at) + b * lanes_at(table, ahead + a_ring + at)
+        second = c * lanes_at(table, behind + at) + d * lanes_at(table, behind + a_ring + at)
+        put_lanes(sums, at, lanes_at(sums, at) + first + second)
 
 
 @inlined_leaf

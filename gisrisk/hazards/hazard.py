@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.settings import Escalation
 
 NEGLIGIBLE_LETHALITY = 1e-9
+_MOST_WORKED_OUT = 24
 # Hazard distances are looked for in steps that are closer together near the source.
 _STEPS = np.linspace(0, 1, 64) ** 1.5
 
@@ -95,8 +96,20 @@ class Receivers(NamedTuple):
         return cls(places[:, 0].copy(), places[:, 1].copy(), 0.0)
 
     def at(self, chosen: NDArray[np.int64]) -> Receivers:
-        own: list[Any] = [e.take(chosen) if isinstance(e, np.ndarray) else e for e in self[:-1]]
-        return Receivers(*own)
+        x, y, height_m, ground_m, is_map, _ = self
+        height_m = height_m.take(chosen) if isinstance(height_m, np.ndarray) else height_m
+        ground_m = ground_m.take(chosen) if isinstance(ground_m, np.ndarray) else ground_m
+        return Receivers(x.take(chosen), y.take(chosen), height_m, ground_m, is_map)
+
+    def once(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
+        """What is worked out for these places under a key. Only the last few are kept."""
+        if self.worked_out is None:
+            return work_out()
+        if key not in self.worked_out:
+            if len(self.worked_out) >= _MOST_WORKED_OUT:
+                self.worked_out.clear()
+            self.worked_out[key] = work_out()
+        return self.worked_out[key]
 
     def within(self, x: float, y: float, radius_m: float) -> NDArray[np.int64]:
         """The numbers of those that lie in a circle."""

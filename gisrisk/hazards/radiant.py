@@ -43,7 +43,7 @@ class RadiantHazard(Hazard):
         """The flux at points `z` above its own ground, with a row for each distinct flame."""
 
     def effects(self, at: Receivers) -> Effects:
-        z = np.zeros(at.x.size) + at.height_m + self.above_ground_m(at.ground_m)
+        z = np.full(at.x.size, at.height_m + self.above_ground_m(at.ground_m), float)
         flux_kw_m2, engulfed = self.radiation(at.x, at.y, z)
         return {FLUX: flux_kw_m2, IN_FLAME: engulfed}
 
@@ -78,17 +78,17 @@ class SustainedFire(RadiantHazard):
     def shell_heights_m(self, foot_m: NDArray, roof_m: NDArray) -> NDArray:
         """A row for each shell: the heights at which to look for its highest flux."""
         (base_m, top_m), foot_m, roof_m = self.heights_m, foot_m[:, None], roof_m[:, None]
-        under_m, beside_m = np.clip(base_m, foot_m, roof_m), np.clip(top_m, foot_m, roof_m)
+        under_m, beside_m = (np.minimum(np.maximum(m, foot_m), roof_m) for m in (base_m, top_m))
         levels = []
         if base_m > foot_m.min():
             # A raised flame that leans over a tank shows its broad side to the tank's foot.
             levels.append(foot_m + (under_m - foot_m) * _LEVELS_UNDER)
-        if roof_m.max() > base_m:
+        if (highest_m := roof_m.max()) > base_m:
             levels.append(under_m + (beside_m - under_m) * _LEVELS_BESIDE)
-        if roof_m.max() > top_m:
+        if highest_m > top_m:
             # From above, a low flame shows its top as well.
             levels += [(beside_m + roof_m) / 2, roof_m]
-        return np.hstack(levels)
+        return np.concatenate(levels, axis=1)
 
     def may_fail(self, targets: Targets, spared_id: str | None) -> bool:
         least_kw_m2 = min(map(targets.settings.flux_threshold_kw_m2, (False, True)))
@@ -108,9 +108,9 @@ class SustainedFire(RadiantHazard):
         foot_m = np.asarray(self.above_ground_m(targets.ground_m[near]))
         heights_m = self.shell_heights_m(foot_m, foot_m + targets.height_m[near])
         # Tanks come last, so that the search for the highest runs along whole rows.
-        x, y, z = np.broadcast_arrays(plan[..., 0].T[:, None], plan[..., 1].T[:, None], heights_m.T)
-        found = self.radiation(x.ravel(), y.ravel(), z.ravel())
-        return near, highest_of(found, near.size)
+        points = np.empty((3, plan.shape[1], *heights_m.T.shape))
+        points[:2], points[2] = plan.T[:, :, None], heights_m.T
+        return near, highest_of(self.radiation(*points.reshape(3, -1)), near.size)
 
     def on_shells(
         self, found: Radiation, settings: Escalation, pressurised: NDArray[np.bool_]
@@ -145,8 +145,9 @@ class SustainedFire(RadiantHazard):
 
         Only the highest of its rows is used.
         """
-        x, y, z = (each.ravel() for each in np.broadcast_arrays(at.x, at.y, heights_m))
-        return highest_of(self.radiation(x, y, z), at.x.size)
+        points = np.empty((3, len(heights_m), at.x.size))
+        points[0], points[1], points[2] = at.x, at.y, heights_m
+        return highest_of(self.radiation(*points.reshape(3, -1)), at.x.size)
 
 
 def highest_of(found: Radiation, shells: int) -> Radiation:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
-from gisrisk.hazards.flux_table import IN_FLAME_KW_M2, Copies, FluxTable, settled
-from gisrisk.hazards.hazard import FLUX, IN_FLAME, Measure, Receivers
+from gisrisk.hazards.flux_table import IN_FLAME_KW_M2, Copies, FluxTable, add_exact, settled
+from gisrisk.hazards.hazard import FLUX, IN_FLAME, Effects, Measure, Receivers
 from gisrisk.hazards.pool import BundFire, PoolFire
 from gisrisk.hazards.runoff import LONGEST_RUN_M, MANNING_N, gaps_m
 from gisrisk.hazards.stream_bed import NOISE_M
@@ -75,6 +75,7 @@ class RunningFire(PoolFire):
         levels_m = np.vstack([part.places[:, 2:] for part in parts])
         self.ground_m = float(levels_m.min()), float(levels_m.max())
         self._reaches_m: dict[float, float] = {}
+        self._faintest_kw_m2 = _FAINTEST * self.cutoff(FLUX)
 
     @property
     def footprint(self) -> shapely.Geometry:
@@ -88,28 +89,34 @@ class RunningFire(PoolFire):
     def cloud_origin(self) -> CloudOrigin:
         return self._wetted.cloud_origin
 
+    def effects(self, at: Receivers) -> Effects:
+        if not isinstance(at.ground_m, np.ndarray):
+            return super().effects(at)
+        found = self._over_ground(at.x, at.y, np.full(at.x.size, at.height_m, float), at.ground_m)
+        return {FLUX: found.flux_kw_m2, IN_FLAME: found.engulfed}
+
     def radiation(self, x: NDArray, y: NDArray, z: NDArray) -> Radiation:
-        x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
         ground_m = self._terrain.level_m(x, y)
-        height_m = z - self.above_ground_m(ground_m)
-        total = np.zeros((self._winds.size, x.size), np.float32)
-        faintest_kw_m2 = _FAINTEST * self.cutoff(FLUX)
+        return self._over_ground(x, y, z - self.above_ground_m(ground_m), ground_m)
+
+    def _over_ground(self, x: NDArray, y: NDArray, up_m: NDArray, ground_m: NDArray) -> Radiation:
+        x, y = np.ascontiguousarray(x, float), np.ascontiguousarray(y, float)
+        total, at = (
+            np.zeros((self._winds.size, x.size), np.float32),
+            Receivers(x, y, up_m, ground_m),
+        )
         closer_m = self._wetted.closer_m(x, y)
         for fire, places in self._parts:
             rows = fire.row_of_weather[self._winds]
             if fire.base.polygon:
-                at = Receivers(x, y, height_m, ground_m)
-                near = at.within(fire.x, fire.y, fire.reach_m(FLUX, faintest_kw_m2))
+                near = at.within(fire.x, fire.y, fire.reach_m(FLUX, self._faintest_kw_m2))
                 effects = fire.effects(at.at(near))
-                total[:, near] += np.where(effects[IN_FLAME], IN_FLAME_KW_M2, effects[FLUX])[rows]
+                add_exact(total, near, rows, effects[FLUX], effects[IN_FLAME])
             else:
-                table = self.conditions.shared(_table, fire, faintest_kw_m2)
-                table.add_to(total, Copies(places, x, y, height_m, ground_m, closer_m), rows)
-        near = np.flatnonzero(
-            (height_m <= STANDING_HEIGHT_M)
-            & ((x - self.x) ** 2 + (y - self.y) ** 2 <= self.base.radius_m**2)
-        )
-        if near.size:
+                table = self.conditions.shared(_table, fire, self._faintest_kw_m2)
+                table.add_to(total, Copies(places, x, y, up_m, ground_m, closer_m), rows)
+        near = at.within(self.x, self.y, self.base.radius_m)
+        if near.size and (near := near[up_m[near] <= STANDING_HEIGHT_M]).size:
             total[:, near[gaps_m(self._wetted.edges, x[near], y[near]) <= 0]] = IN_FLAME_KW_M2
         return settled(total, self._most_kw_m2)
 
@@ -121,7 +128,7 @@ class RunningFire(PoolFire):
             for fire, places in self._parts:
                 # Shares are rounded down, so that the flames of all spills have few levels.
                 share = 2 ** (math.floor(4 * math.log2(fire.burning_area_m2 / whole_m2)) / 4)
-                own_m = fire.reach_m(FLUX, max(share * level, _FAINTEST * self.cutoff(FLUX)))
+                own_m = fire.reach_m(FLUX, max(share * level, self._faintest_kw_m2))
                 reaches_m.append(own_m + self._nearer_m(fire, places).max())
             self._reaches_m[level] = float(max(reaches_m))
         return self._reaches_m[level]

@@ -16,6 +16,7 @@ from gisrisk.site.terrain import Terrain
 
 # Round the shell from its point nearest the fire, as shares of its girth.
 _ROUND_SHELL = np.array([0, 12, -12, 26, -26, 45, -45, 75, -75]) / 360
+_TURNS = np.exp(-2j * np.pi * _ROUND_SHELL)
 
 
 class EscalationVector(NamedTuple):
@@ -116,11 +117,11 @@ class Targets:
 
     def facing_points(self, fire: shapely.Geometry, near: NDArray[np.int64]) -> NDArray:
         """For each tank, points in plan round the side of its shell that faces a fire."""
-        lines = shapely.shortest_line(fire, self._points[near])
-        nearest = shapely.get_coordinates(lines)[::2]
-        turn = np.arctan2(*(nearest - self.centres[near]).T)[:, None] + 2 * np.pi * _ROUND_SHELL
-        spokes = np.stack([np.sin(turn), np.cos(turn)], axis=-1)
-        plan = self.centres[near, None] + self.radius_m[near, None, None] * spokes
+        lines, centres = shapely.shortest_line(fire, self._points[near]), self.centres[near]
+        east, north = (shapely.get_coordinates(lines)[::2] - centres).T
+        # As complex numbers, east and north, which turn anticlockwise where bearings fall.
+        spokes = 1j * self.radius_m[near] * np.exp(-1j * np.arctan2(east, north))
+        plan = (centres.view(complex) + spokes[:, None] * _TURNS)[..., None].view(float)
         if (rows := np.flatnonzero(~self._round[near])).size:
             shells = self._shells[near[rows]]
             facing = shapely.points(

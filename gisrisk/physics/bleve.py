@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -140,12 +141,16 @@ def blast_reach_m(mass_kg: float, gas: Gas, absolute_bar: float, overpressure_kp
     vapour_kg = mass_kg * gas.flash_fraction(gas.saturation_k(absolute_bar))
     work_kj = ATMOSPHERE_PA * vapour_kg / gas.density_kg_m3(gas.boiling_k) / 1000
     tnt_kg = 2 * 0.5 * work_kj / _TNT_KJ_KG
+    return _scaled_reach_m(overpressure_kpa) * tnt_kg ** (1 / 3)
 
+
+@cache
+def _scaled_reach_m(overpressure_kpa: float) -> float:
     def excess_kpa(scaled_m: float) -> float:
         damping = math.prod(math.hypot(1, scaled_m / scale) for scale in (0.048, 0.32, 1.35))
         return ATMOSPHERE_PA / 1000 * 808 * (1 + (scaled_m / 4.5) ** 2) / damping - overpressure_kpa
 
-    return scipy.optimize.brentq(excess_kpa, 0.01, 1e4) * tnt_kg ** (1 / 3)
+    return scipy.optimize.brentq(excess_kpa, 0.01, 1e4)
 
 
 def end_cap_share(heading_deg: float | None, bearing_deg: float, width_deg: float) -> float:

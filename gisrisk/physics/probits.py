@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
-from gisrisk.physics.jit import Bools, Float32s, kernel
-from gisrisk.physics.simd import ONE, f32, lesser
+from gisrisk.physics.jit import Bools, Float32s, Int64s, kernel
+from gisrisk.physics.simd import ZERO, f32, greater
 
 # Purple Book: from here up, clothes and buildings catch fire.
 CERTAIN_DEATH_KW_M2 = 35.0
-_TABLE_STEPS, _BATCH = 8192, 64
+_TABLE_STEPS, _BATCH = 8192, 512
 _STEPS_A_KW_M2 = f32(_TABLE_STEPS / CERTAIN_DEATH_KW_M2)
 _NINETY_PERCENT_SIGMAS = 1.2815515655446004
 # Landucci's own times, which set the slopes of the probit's tails.
@@ -76,30 +76,31 @@ def flux_at_lethality_kw_m2(probit: Probit, lethality: float, exposure_s: float)
 
 
 @lru_cache(maxsize=256)
-def _table(probit: Probit, exposure_s: float) -> tuple[Float32s, f32]:
-    """Lethality in even steps of flux, and the last step at which it is none."""
+def _table(probit: Probit, exposure_s: float) -> Int64s:
+    """In even steps of flux, lethality and its rise to the next: two float32s, read as one."""
     fluxes = np.linspace(0, CERTAIN_DEATH_KW_M2, _TABLE_STEPS + 1)
     lethality = probit_lethality(probit, fluxes, exposure_s)
-    lethality[is_none := lethality < 1e-12] = 0
-    return lethality.astype(f32), f32(min(is_none.sum(), _TABLE_STEPS) - 1)
+    lethality[lethality < 1e-12] = 0
+    pairs = np.column_stack([lethality, np.diff(lethality, append=0)]).astype(f32)
+    pairs[-1] = 1, 0
+    return pairs.view(np.int64).ravel()
 
 
 @kernel
-def _look_up(table: Float32s, none: f32, fluxes: Float32s, engulfed: Bools, out: Float32s) -> None:
-    for i in range(fluxes.size):
-        is_certain = engulfed[i] | (fluxes[i] >= f32(CERTAIN_DEATH_KW_M2))
-        out[i] = f32(_TABLE_STEPS) if is_certain else fluxes[i] * _STEPS_A_KW_M2
+def _look_up(table: Int64s, fluxes: Float32s, engulfed: Bools, out: Float32s) -> None:
+    # Only the middle loop cannot be vectorised, so it does as little as it can.
+    steps, rows = np.empty(_BATCH, np.int32), np.empty(_BATCH, np.int64)
+    pairs = rows.view(f32)
     for begin in range(0, out.size, _BATCH):
-        places, on_slope = out[begin : begin + _BATCH], np.int32(0)
-        for i in range(places.size):
-            on_slope = np.int32(on_slope + ((places[i] > none) & (places[i] < f32(_TABLE_STEPS))))
-        for i in range(0 if on_slope else places.size):
-            places[i] = places[i] > none
-        for i in range(places.size if on_slope else 0):
-            step = np.uint32(np.int32(lesser(places[i], f32(_TABLE_STEPS - 1))))
-            low, high = table[step], table[step + np.uint32(1)]
-            between = low + (places[i] - f32(np.int32(step))) * (high - low)
-            places[i] = ONE if places[i] >= f32(_TABLE_STEPS) else between
+        flux, within, found = fluxes[begin:], engulfed[begin:], out[begin : begin + _BATCH]
+        for i in range(found.size):
+            may_live = (flux[i] < f32(CERTAIN_DEATH_KW_M2)) & (not within[i])
+            place = greater(flux[i], ZERO) * _STEPS_A_KW_M2 if may_live else f32(_TABLE_STEPS)
+            steps[i], found[i] = np.int32(place), place - f32(np.int32(place))
+        for i in range(found.size):
+            rows[i] = table[np.uint32(steps[i])]
+        for i in range(found.size):
+            found[i] = pairs[2 * i] + found[i] * pairs[2 * i + 1]
 
 
 def lethality(probit: Probit, flux_kw_m2: Float32s, engulfed: Bools, exposure_s: float) -> Float32s:
@@ -108,7 +109,7 @@ def lethality(probit: Probit, flux_kw_m2: Float32s, engulfed: Bools, exposure_s:
     Below that it is `probit_lethality`, read from a fine table.
     """
     out = np.empty(flux_kw_m2.shape, np.float32)
-    _look_up(*_table(probit, exposure_s), flux_kw_m2.ravel(), engulfed.ravel(), out.ravel())
+    _look_up(_table(probit, exposure_s), flux_kw_m2.ravel(), engulfed.ravel(), out.ravel())
     return out
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from gisrisk.hazards.hazard import NEGLIGIBLE_LETHALITY
 from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel
 from gisrisk.physics.lanes import LANES, lanes_at, lanes_of, put_lanes
-from gisrisk.physics.simd import ZERO, f32
+from gisrisk.physics.simd import ZERO, aligned, f32
 from gisrisk.risk.contributions import EffectAtPoints, EffectZones, Points
 from gisrisk.risk.domino.escalation import Outcomes
 from gisrisk.risk.fn_steps import in_steps, together
@@ -159,7 +159,9 @@ class Casualties:
             unharmed, odds, deaths = 1 - harm, [], []
             for fire, probability in fires:
                 odds.append(probability * self._model.secondary_hazards[fire].row_probability)
-                deaths.append(_deaths_by_row(self._spills[fire], odds[-1], unharmed, occupants, harm))
+                deaths.append(
+                    _deaths_by_row(self._spills[fire], odds[-1], unharmed, occupants, harm)
+                )
             some = np.concatenate(odds)
             by_count = np.array([np.append(some, max(1 - some.sum(), 0))] * _COUNTS)
             sizes = in_steps(by_count, np.concatenate([*deaths, np.zeros((1, _COUNTS))]))
@@ -193,7 +195,7 @@ def _in_each_case(winds: Int64s, wind_of_case: Int64s) -> tuple[Int64s, Int64s]:
 @kernel
 def _already_dead(
     probability: float, unharmed: Float64s, occupants: Float64s, harm: Float64s
-) -> Float64s:
+) -> tuple[float, float, float, float]:
     """By count, those who are not `unharmed`. They are added to `harm` with this probability."""
     a = b = c = d = 0.0
     for i in range(harm.size):
@@ -201,7 +203,7 @@ def _already_dead(
         harm[i] += probability * dies
         a, b = a + dies * occupants[0, i], b + dies * occupants[1, i]
         c, d = c + dies * occupants[2, i], d + dies * occupants[3, i]
-    return np.array((a, b, c, d))
+    return a, b, c, d
 
 
 @kernel
@@ -214,12 +216,13 @@ def _deaths_by_row(
     """
     (places, by_row), deaths = fire, np.zeros((weights.size, _COUNTS))
     size, room = places.size, -(-places.size // LANES) * LANES
-    at_risk, mean = np.zeros((_COUNTS, room), f32), np.zeros(room, f32)
-    last, sums = np.zeros(LANES, f32), np.empty((_COUNTS, LANES), f32)
+    at_risk, mean = aligned(_COUNTS * room), aligned(room)
+    last, sums = aligned(LANES), aligned(_COUNTS * LANES)
+    at_risk[:] = mean[:] = last[:] = ZERO
     for k in range(size):
         place = np.uint64(places[k])
         for count in range(_COUNTS):
-            at_risk[count, k] = occupants[count, place] * unharmed[place]
+            at_risk[count * room + k] = occupants[count, place] * unharmed[place]
     for row in range(weights.size if size else 0):
         if not weights[row]:
             continue
@@ -234,11 +237,15 @@ def _deaths_by_row(
             a, b = a + dies * lanes_at(at_risk, k), b + dies * lanes_at(at_risk, room + k)
             c = c + dies * lanes_at(at_risk, 2 * room + k)
             d = d + dies * lanes_at(at_risk, 3 * room + k)
-        for count, lanes in enumerate((a, b, c, d)):
-            put_lanes(sums, count * LANES, lanes)
-        for lane in range(LANES):
-            for count in range(_COUNTS):
-                deaths[row, count] += sums[count, lane]
+        put_lanes(sums, 0, a)
+        put_lanes(sums, LANES, b)
+        put_lanes(sums, 2 * LANES, c)
+        put_lanes(sums, 3 * LANES, d)
+        for count in range(_COUNTS):
+            total = 0.0
+            for lane in range(LANES):
+                total += sums[count * LANES + lane]
+            deaths[row, count] = total
     for k in range(size):
         harm[np.uint64(places[k])] += unharmed[np.uint64(places[k])] * mean[k]
     return deaths

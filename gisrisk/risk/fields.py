@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gisrisk.hazards.explosion import blast_damage
-from gisrisk.hazards.hazard import IN_FLAME, OVERPRESSURE, Hazard, Measure
+from gisrisk.hazards.hazard import FLUX, IN_FLAME, OVERPRESSURE, Hazard, Measure
 from gisrisk.physics.jit import quick_kernel
 from gisrisk.physics.probits import lethality
 from gisrisk.risk.contributions import EffectAtPoints, EffectZones, Points
@@ -54,6 +54,13 @@ def risk_at(
     the largest contributors, by their `effect_zones.source_number`.
     """
     return _endpoint_fields(Points(effect_zones, x, y, height_m))[0]
+
+
+def risk_and_flux_at(
+    effect_zones: EffectZones, x: NDArray, y: NDArray, height_m: NDArray | None = None
+) -> Fields:
+    fields, worst = _endpoint_fields(Points(effect_zones, x, y, height_m))
+    return fields | {FLUX.name: worst.highest(FLUX)}
 
 
 def fields_at(

@@ -332,7 +332,12 @@ def _probabilities(cascades: list[Cascade]) -> tuple[NDArray[np.int32], Float32s
 
 @leaf
 def _expand(
-    harms: Float32s, count: int, probabilities: Float32s, winds: Float32s, room: _Room, added: Float32s
+    harms: Float32s,
+    count: int,
+    probabilities: Float32s,
+    winds: Float32s,
+    room: _Room,
+    added: Float32s,
 ) -> None:
     """Add the harm of `count` fireballs by themselves: their product is multiplied out."""
     terms, bursts = room.terms, room.bursts

@@ -17,7 +17,13 @@ from gisrisk.hazards.hazard import FLUX
 from gisrisk.risk.contours import area_at_or_above, reaches_level
 from gisrisk.risk.contributions import EffectZones
 from gisrisk.risk.endpoints import DEATH, Endpoint, dose_scale
-from gisrisk.risk.fields import fields_at, frequency_of, individual_risk_at, risk_at, severity_of
+from gisrisk.risk.fields import (
+    frequency_of,
+    individual_risk_at,
+    risk_and_flux_at,
+    risk_at,
+    severity_of,
+)
 from gisrisk.risk.fn_steps import FnCurve
 from gisrisk.risk.mapping import Maps, fields_at_places
 from gisrisk.risk.model import RiskModel
@@ -313,7 +319,7 @@ def worst_points(
             break
         x, y, height_m = np.ascontiguousarray(points.T)
         # The highest flux is dear, and the closer looks are for the risk.
-        compute = fields_at if FLUX.name in fields and not look else risk_at
+        compute = risk_and_flux_at if FLUX.name in fields and not look else risk_at
         found = fields_at_places(effect_zones, x, y, compute, height_m)
         owner = np.repeat(np.arange(len(tries)), [len(each) for each in tries])
         for name in highest.keys() & found.keys():
