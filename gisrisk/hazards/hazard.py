@@ -273,6 +273,11 @@ class Hazard(ABC):
         return self
 
     @property
+    def harm_key(self) -> Hashable:
+        """A key that is equal for hazards whose equal effects do equal harm."""
+        return type(self), self.measures, self.exposure_s
+
+    @property
     def exposure_s(self) -> float:
         return self.conditions.model.exposure_s
 

@@ -28,7 +28,7 @@ from gisrisk.risk.primary_events import PrimaryEvent
 
 _NOTHING = np.empty(0)
 _UNHARMED = PrimaryHarm(NOWHERE, NO_HARM[None], NO_HARM, NOWHERE)
-CELLS_BEYOND = 1.5
+_CELLS_BEYOND = 1.5
 _MOST_EFFECTS_KEPT = 4_000_000  # in one row at one point
 Key = TypeVar("Key", bound=Hashable)
 # A row is x, y and radius.
@@ -53,14 +53,6 @@ class EffectAtPoints:
     @lazy
     def effects(self) -> Effects:
         return self.hazard.effects(self.at)
-
-    @lazy
-    def worst(self) -> Effects:
-        """The highest of each measure in any weather, as one row."""
-        return {
-            measure: rows.max(axis=0, keepdims=True) if len(rows) > 1 else rows
-            for measure, rows in self.effects.items()
-        }
 
     def probability(
         self, endpoint: Endpoint, primary: PrimaryEvent | None = None
@@ -107,9 +99,10 @@ class EffectZones:
         self.counted = [each for each in endpoints if each.by_frequency]
         primaries = [each.hazard for each in risk_model.primary_events]
         secondaries = risk_model.secondary_hazards.values()
+        self._levels: dict[Hashable, tuple[dict[Measure, float], dict[Measure, float]]] = {}
         self.primary_harmful, self.secondary_harmful, self.primary, self.secondary = (
-            np.array([self._circle(each, to_cutoff) for each in hazards], float).reshape(-1, 3)
-            for to_cutoff in (False, True)
+            np.array([*map(circle_of, hazards)], float).reshape(-1, 3)
+            for circle_of in (self._harmful_circle, self._whole_circle)
             for hazards in (primaries, secondaries)
         )
         self._reaches: dict[Measure, tuple[NDArray[np.float64], list[Hazard], Circles]] = {}
@@ -142,22 +135,38 @@ class EffectZones:
             )
         return self._reaches[measure]
 
-    def _circle(self, hazard: Hazard, to_cutoff: bool) -> tuple[float, float, float]:
-        levels = dict(hazard.cutoffs if to_cutoff else hazard.harmless_below)
-        traced: dict[Measure, float] = {}
-        for endpoint in (each for each in self.endpoints if each.counts(hazard)):
-            for measure, level in endpoint.levels(hazard).items():
-                levels[measure] = min(level, levels.get(measure, np.inf))
-                if not endpoint.by_frequency:
-                    traced[measure] = min(level, traced.get(measure, np.inf))
-        if to_cutoff:
-            return hazard.x, hazard.y, hazard.reach_of(levels)
-        x, y, radius_m = hazard.circle_of(levels)
-        if traced:
-            # The edge of such a zone is found between cells, so the first beyond it is needed too.
-            cell_m = self.risk_model.study.settings.grid.cell_m
-            radius_m = max(radius_m, hazard.circle_of(traced)[2] + CELLS_BEYOND * cell_m)
-        return x, y, radius_m
+    def _levels_of(self, hazard: Hazard) -> tuple[dict[Measure, float], dict[Measure, float]]:
+        """The least levels that reach any of `endpoints`, and any of those with no frequency."""
+        if (key := hazard.harm_key) not in self._levels:
+            counting = [each for each in self.endpoints if each.counts(hazard)]
+            self._levels[key] = (
+                _least(each.levels(hazard) for each in counting),
+                _least(each.levels(hazard) for each in counting if not each.by_frequency),
+            )
+        return self._levels[key]
+
+    def _whole_circle(self, hazard: Hazard) -> tuple[float, float, float]:
+        levels = _least([hazard.cutoffs, self._levels_of(hazard)[0]])
+        return hazard.x, hazard.y, hazard.reach_of(levels)
+
+    def _harmful_circle(self, hazard: Hazard) -> tuple[float, float, float]:
+        levels, traced = self._levels_of(hazard)
+        x, y, radius_m = hazard.circle_of(_least([hazard.harmless_below, levels]))
+        cell_m = self.risk_model.study.settings.grid.cell_m
+        return x, y, max(radius_m, traced_reach_m(hazard, traced, cell_m) if traced else 0)
+
+
+def traced_reach_m(hazard: Hazard, levels: dict[Measure, float], cell_m: float) -> float:
+    """The edge of a zone of no frequency is found between cells, so the first beyond is needed."""
+    return hazard.circle_of(levels)[2] + _CELLS_BEYOND * cell_m
+
+
+def _least(all_levels: Iterable[dict[Measure, float]]) -> dict[Measure, float]:
+    least: dict[Measure, float] = {}
+    for levels in all_levels:
+        for measure, level in levels.items():
+            least[measure] = min(level, least.get(measure, level))
+    return least
 
 
 class Points:

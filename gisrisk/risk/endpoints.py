@@ -44,6 +44,12 @@ def dose_scale(probit: Probit, dangerous_dose: float) -> float:
     return min(float(thermal_dose(flux_kw_m2, _LONG_EXPOSURE_S)) / dangerous_dose, 1.0)
 
 
+def is_of_transfer(primary: PrimaryEvent | None) -> bool:
+    """Whether an event comes only from pipelines and loading bays."""
+    assets = (scenario.asset for scenario, _ in primary.parts) if primary else [None]
+    return all(isinstance(each, Pipeline | LoadingBay) for each in assets)
+
+
 @dataclass(frozen=True)
 class Endpoint:
     """Death, or a `level` of flux in kW/m2, of dose in (kW/m2)^(4/3) s or of overpressure in kPa.
@@ -77,11 +83,7 @@ class Endpoint:
 
     def counts(self, hazard: Hazard, primary: PrimaryEvent | None = None) -> bool:
         """Whether a hazard counts towards it. An imported zone may stand for any hazard."""
-        if (
-            primary
-            and self.tanks_only
-            and all(isinstance(each.asset, Pipeline | LoadingBay) for each, _ in primary.parts)
-        ):
+        if self.tanks_only and is_of_transfer(primary):
             return False
         if STATED_LETHALITY in hazard.measures:
             return self.imported_zones

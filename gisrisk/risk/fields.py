@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gisrisk.hazards.explosion import blast_damage
-from gisrisk.hazards.hazard import FLUX, IN_FLAME, OVERPRESSURE, Hazard, Measure
+from gisrisk.hazards.hazard import FLUX, IN_FLAME, OVERPRESSURE, Effects, Hazard, Measure
 from gisrisk.physics.jit import quick_kernel
 from gisrisk.physics.probits import lethality
 from gisrisk.risk.contributions import EffectAtPoints, EffectZones, Points
 from gisrisk.risk.domino.fragility import fails_in_heats, reference_fragility
-from gisrisk.risk.endpoints import DEATH, Endpoint
+from gisrisk.risk.endpoints import DEATH, Endpoint, is_of_transfer
 from gisrisk.risk.primary_events import PrimaryEvent
 
 LEADING_SOURCES = 3
@@ -89,6 +90,7 @@ def _endpoint_fields(points: Points) -> tuple[Fields, WorstCase]:
         per_year += part.per_year
         domino += part.domino_per_year
         _rank(leading_risk, leading_source, part.per_year[0], source)
+    worst.settle()
     fields: Fields = {
         **dict(zip(map(frequency_of, endpoints), per_year, strict=True)),
         **{severity_of(endpoint): severity for endpoint, severity in worst.severity.items()},
@@ -100,6 +102,15 @@ def _endpoint_fields(points: Points) -> tuple[Fields, WorstCase]:
     return fields, worst
 
 
+class _Alike(NamedTuple):
+    """Hazards with one `harm_key`, the endpoints that count them, and their `highest` effects."""
+
+    first: Hazard
+    endpoints: list[Endpoint]
+    members: set[Hazard]
+    highest: Effects
+
+
 class WorstCase:
     """The worst that any one hazard does at each point, in any weather.
 
@@ -109,11 +120,12 @@ class WorstCase:
     def __init__(self, points: Points) -> None:
         self._points, self._settings = points, points.risk_model.study.settings.escalation
         self._added: set[Hazard] = set()
-        self._rated: set[tuple[Endpoint, Hazard]] = set()
+        self._groups: dict[Hashable, _Alike] = {}
         self.lethality, self._sustained_kw_m2 = np.zeros((2, points.size), np.float32)
         self._highest = {each: np.zeros_like(self.lethality) for each in points.risk_model.measures}
         endpoints = [each for each in points.effect_zones.endpoints if not each.by_frequency]
         self.severity = {endpoint: np.zeros_like(self.lethality) for endpoint in endpoints}
+        self._of_tanks_only = any(each.tanks_only for each in endpoints)
 
     def add(
         self,
@@ -121,24 +133,38 @@ class WorstCase:
         primary: PrimaryEvent | None = None,
         deaths: NDArray[np.float32] | None = None,
     ) -> None:
-        """A drifting cloud needs `deaths`, its lethality over all weather."""
-        hazard, reached = effect.hazard, effect.points
-        if not reached.size:
+        """A drifting cloud needs `deaths`, its lethality over all weather. Call `settle` last."""
+        hazard = effect.hazard
+        if not effect.points.size:
             return
         # A tank and a pipeline may feed the same hazard, and an endpoint cover only one of them.
-        for endpoint, severity in self.severity.items():
-            if (endpoint, hazard) not in self._rated and endpoint.counts(hazard, primary):
-                self._rated.add((endpoint, hazard))
-                _raise_to(severity, reached, endpoint.severity(hazard, effect.worst))
+        key = hazard.harm_key, self._of_tanks_only and is_of_transfer(primary)
+        if key not in self._groups:
+            counted = [each for each in self.severity if each.counts(hazard, primary)]
+            self._groups[key] = _Alike(hazard, counted, set(), {})
+        _, endpoints, members, highest = self._groups[key]
         if hazard.drifts and deaths is not None:
-            _raise_to(self.lethality, reached, np.ceil(deaths))
-        elif hazard not in self._added:
-            self._added.add(hazard)
-            _raise_to(self.lethality, reached, hazard.lethality(effect.worst))
-            for measure in self._highest.keys() & effect.worst.keys():
-                _raise_to(self._highest[measure], reached, effect.worst[measure])
-            if (sustained_kw_m2 := hazard.sustained_kw_m2(effect.worst)) is not None:
-                _raise_to(self._sustained_kw_m2, reached, sustained_kw_m2)
+            _raise_to(self.lethality, effect.points, np.ceil(deaths))
+        if hazard in members or (hazard.drifts and not endpoints):
+            return
+        members.add(hazard)
+        for measure, rows in effect.effects.items():
+            if measure not in highest:
+                highest[measure] = np.zeros((1, self._points.size), rows.dtype)
+            _raise_to(highest[measure][0], effect.points, rows)
+
+    def settle(self) -> None:
+        """Turn the highest effects of each group of hazards into its harm."""
+        for hazard, endpoints, members, highest in self._groups.values():
+            found = [(self.severity[each], each.severity(hazard, highest)) for each in endpoints]
+            if not hazard.drifts:
+                self._added |= members
+                found.append((self.lethality, hazard.lethality(highest)))
+                found += [(self._highest[m], highest[m]) for m in self._highest if m in highest]
+                if (sustained_kw_m2 := hazard.sustained_kw_m2(highest)) is not None:
+                    found.append((self._sustained_kw_m2, sustained_kw_m2))
+            for peak, (values,) in found:
+                np.maximum(peak, values, out=peak)
 
     def highest(self, measure: Measure) -> NDArray[np.float32]:
         """The highest of a measure. Below the cut-off only near hazards count, so it is zero."""
@@ -163,7 +189,7 @@ class WorstCase:
             if count:
                 chosen = room[:count]
                 found = hazard.effects(at.at(chosen))[measure]
-                _raise_to(highest, chosen, found.max(axis=0, keepdims=True))
+                _raise_to(highest, chosen, found)
                 least = _step_up(has, chosen, highest, levels)
         return np.where(highest >= levels[0], highest, 0)
 
@@ -266,16 +292,18 @@ def _step_up(
 
 
 @quick_kernel
-def _raise_to(
-    peak: NDArray[np.float32], index: NDArray[np.int64], values: NDArray[np.float32]
-) -> None:
-    """`values` is (1, points), for the points of a rising `index`."""
+def _raise_to(peak: NDArray, index: NDArray[np.int64], values: NDArray) -> None:
+    """`values` is (rows, points), for the points of a rising `index`."""
     is_all = index.size == peak.size
-    for i in range(peak.size if is_all else 0):
-        peak[i] = values[0, i] if values[0, i] > peak[i] else peak[i]
+    most = peak if is_all else np.empty(index.size, peak.dtype)
     for i in range(0 if is_all else index.size):
-        point = np.uint64(index[i])
-        peak[point] = values[0, i] if values[0, i] > peak[point] else peak[point]
+        most[i] = peak[np.uint64(index[i])]
+    for row in range(len(values)):
+        own = values[row]
+        for i in range(most.size):
+            most[i] = own[i] if own[i] > most[i] else most[i]
+    for i in range(0 if is_all else index.size):
+        peak[np.uint64(index[i])] = most[i]
 
 
 @quick_kernel

@@ -310,7 +310,7 @@ def _harm_in_turn(
 
 @quick_kernel
 def _add_among_unharmed(scratch: Float32s, direct: Float32s, added: Float32s) -> None:
-    """Add the share that `_harm_in_turn` gathered, of those who are still unharmed; and clear it."""
+    """Add the share that `_harm_in_turn` gathered, of those still unharmed; and clear it."""
     harmed = scratch[0]
     for i in range(direct.size):
         added[i] += greater(ONE - added[i] - direct[i], ZERO) * harmed[i]

@@ -13,7 +13,7 @@ from gisrisk.analyses.verify.differences import Allowance, Difference, matches
 from gisrisk.hazards.event_trees.ground import Ground
 from gisrisk.hazards.event_trees.routes import routes_of
 from gisrisk.hazards.hazard import FLUX
-from gisrisk.risk.contributions import CELLS_BEYOND
+from gisrisk.risk.contributions import traced_reach_m
 from gisrisk.risk.model import RiskModel
 from gisrisk.site.assets import LoadingBay, Pipeline
 from gisrisk.site.section import Section
@@ -132,12 +132,12 @@ def _tank_in_a_jet(risk_model: RiskModel) -> bool:
 
 def _zone_cut_short(risk_model: RiskModel) -> bool:
     """Whether a hazard was left out of the first cell beyond the edge of a zone of no frequency."""
-    beyond_m = CELLS_BEYOND * risk_model.study.settings.grid.cell_m
+    cell_m = risk_model.study.settings.grid.cell_m
     traced = [each for each in endpoints_of(risk_model.study) if not each.by_frequency]
     for endpoint, hazard in product(traced, risk_model.possible_hazards):
         if endpoint.counts(hazard) and (levels := endpoint.levels(hazard)):
             followed_m = max(hazard.reach_of(levels), hazard.reach_of(hazard.harmless_below))
-            if hazard.circle_of(levels)[2] + beyond_m > followed_m:
+            if traced_reach_m(hazard, levels, cell_m) > followed_m:
                 return True
     return False
 

@@ -26,6 +26,8 @@ RELATIVE_TOLERANCE = 1e-3
 # That rounding can also put a cell on the other side of a flame's edge or of a threshold.
 _EDGE_CELLS = 1e-4
 _NEGLIGIBLE = 1e-12
+# A fire is followed at least as far as it kills so few, and how much farther is of no account.
+_NEGLIGIBLE_IN = {"lethality.tif": NEGLIGIBLE_LETHALITY}
 _ROWS_AT_A_TIME = 256
 # Ties are broken by rounding, so these may be listed or placed differently.
 _TIED = ("likeliest_chains", "worst_x", "worst_y", "worst_height_m", "betweenness")
@@ -154,8 +156,7 @@ def _close(a: np.ndarray, b: np.ndarray, negligible: float = _NEGLIGIBLE) -> np.
 
 def _rasters(stored_path: Path, fresh_path: Path, _: Allowance) -> Iterator[Difference]:
     name = fresh_path.name
-    # A fire is followed at least as far as it kills so few, and how much farther is of no account.
-    negligible = NEGLIGIBLE_LETHALITY if name == "lethality.tif" else _NEGLIGIBLE
+    negligible = _NEGLIGIBLE_IN.get(name, _NEGLIGIBLE)
     with rasterio.open(stored_path, driver="GTiff") as stored, rasterio.open(fresh_path) as fresh:
         if (stored.shape, stored.transform, stored.crs) != (
             fresh.shape,
