@@ -16,7 +16,7 @@ from tests.sites import CRS, EAST, NORTH
 from tests.write.conftest import HOSTILE
 
 LEAFLET = Path(__file__).resolve().parents[1] / "node_modules" / "leaflet" / "dist"
-THE_MAP = "window[document.querySelector('.folium-map').id]"
+THE_MAP = "window.resultsMap"
 
 
 @pytest.fixture(scope="module")

@@ -1,4 +1,4 @@
-"""A folium map with a switcher, a scale and a legend that follows the layers shown."""
+"""A Leaflet map with a switcher, a scale and a legend that follows the layers shown."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import folium
 import numpy as np
 import shapely
 from PIL import Image
@@ -28,11 +27,27 @@ from gisrisk.risk.mapping import Maps
 from gisrisk.write.rasters import coarse_classes, in_blocks
 from gisrisk.write.styles import Scale
 
-_BASE_MAPS = {
-    "Topographic map": "Esri.WorldTopoMap",
-    "OpenStreetMap": "OpenStreetMap.Mapnik",
-    "Aerial photograph": "Esri.WorldImagery",
-}
+_LEAFLET = "https://cdn.jsdelivr.net/npm/leaflet@1.9.4/dist/leaflet"
+_PAGE = """<!DOCTYPE html>
+<html>
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1, maximum-scale=1">
+<title>{title}</title>
+<script src="{leaflet}.js"></script>
+<link rel="stylesheet" href="{leaflet}.css">
+<style>{style}</style>
+</head>
+<body>
+<div id="map"></div>
+<script>
+{script}
+if (window.L) window.resultsMap = showResults({results});
+else showStill({still});
+</script>
+</body>
+</html>
+"""
 _DEGREE_DIGITS = 7
 _SYMBOLS = {"s": "", "D": "transform:rotate(45deg);"}
 _SWATCH_MARGIN = "margin:1px 13px 1px 5px"
@@ -47,7 +62,7 @@ _MOST_CELLS = 1_500_000
 
 
 def as_text(value: object) -> str:
-    """Escape text as HTML that is also inert in JavaScript's and folium's templates."""
+    """Escape text as HTML that is also inert in JavaScript's strings and templates."""
     return re.sub(r"[^\w .,:;()/+=?-]", lambda found: f"&#{ord(found[0])};", str(value))
 
 
@@ -92,26 +107,14 @@ class Canvas:
     def __init__(self, title: str, crs: CRS, notes: Sequence[str] = ()) -> None:
         self.title, self.crs, self.notes = title, crs, notes
         self._to_degrees = Transformer.from_crs(crs, 4326, always_xy=True)
-        self._map = folium.Map(tiles=None, control_scale=True, max_zoom=21, zoom_snap=0.25)
-        # Leaflet alone: the page needs none of the other libraries that folium links to.
-        self._map.default_js = [link for link in folium.Map.default_js if link[0] == "leaflet"]
-        self._map.default_css = [
-            link for link in folium.Map.default_css if link[0] == "leaflet_css"
-        ]
-        for index, (name, provider) in enumerate(_BASE_MAPS.items()):
-            zooms: dict[str, Any] = {"max_zoom": 21, "max_native_zoom": 19}
-            folium.TileLayer(provider, name=name, show=index == 0, **zooms).add_to(self._map)
-        self._layers: list[tuple[str, str]] = []  # each one's variable, and its JSON
+        self._layers: list[str] = []  # as JSON
 
     def add_raster(self, raster: Raster, scale: Scale, show: bool = False) -> None:
         picture, corners = mercator_picture(raster, self.crs, scale)
-        name = as_text(scale.title)
-        layer = folium.raster_layers.ImageOverlay(
-            picture, corners, name=name, show=show, opacity=0.7
-        )
         swatches = [(fill_swatch(colour), label) for colour, label in scale.legend()]
         units = f", {scale.units.replace('m2', 'm²')}" * (scale.units not in scale.title.lower())
-        self._add(layer, scale.title + units, swatches)
+        layer = _layer(scale.title, scale.title + units, swatches, show)
+        self._layers.append(_as_json(layer | {"picture": picture, "corners": corners}))
 
     def add_shapes(
         self,
@@ -130,7 +133,7 @@ class Canvas:
             f'{{"type":"Feature","geometry":{text},"properties":{_as_json(dict(drawn))}}}'
             for text, (_, drawn) in zip(shapely.to_geojson(degrees), pairs, strict=True)
         )
-        self._add(folium.FeatureGroup(as_text(name), show=show), name, swatches, f"[{features}]")
+        self._layers.append(_as_json(_layer(name, name, swatches, show), features=f"[{features}]"))
 
     def in_degrees(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack(self._to_degrees.transform(*points.T)).round(_DEGREE_DIGITS)
@@ -147,34 +150,25 @@ class Canvas:
         `still` is the data URL of a picture to show where Leaflet cannot be loaded.
         """
         west, south, east, north = shapely.transform(view.envelope, self.in_degrees).bounds
-        self._map.fit_bounds([[south, west], [north, east]], padding=(20, 20))
-        folium.LayerControl(collapsed=False).add_to(self._map)
-        content = {
-            "title": as_text(self.title),
-            "notes": list(map(as_text, self.notes)),
-            "probe": probe,
-        }
+        title, notes = as_text(self.title), list(map(as_text, self.notes))
+        corners = [[south, west], [north, east]]
+        content = {"title": title, "notes": notes, "view": corners, "probe": probe}
         here = files("gisrisk.write.webmap")
-        style = here.joinpath("map.css").read_text("utf-8")
-        head = f"<title>{as_text(self.title)}</title>\n<style>{style}</style>"
-        drawn = ",".join(layer for _, layer in self._layers)
-        data = _as_json(content, layers=f"[{drawn}]")
-        layers = ", ".join(name for name, _ in self._layers)
-        script = f"<script>\n{here.joinpath('map.js').read_text('utf-8')}\n"
-        script += f"if (window.L) showResults({self._map.get_name()}, [{layers}], {data});\n"
-        fallback = json.dumps([content["title"], still, content["notes"]])[1:-1]
-        script += f"else showStill({fallback});\n</script>\n"
-        # Added after rendering, as folium would run what it is given through Jinja a second time.
-        page = self._map.get_root().render().replace("</head>", f"{head}\n</head>", 1)
-        before, end, after = page.rpartition("</html>")
-        with path.open("w", encoding="utf-8") as file:
-            file.writelines([before, script, end, after])
+        page = _PAGE.format(
+            title=title,
+            leaflet=_LEAFLET,
+            style=here.joinpath("map.css").read_text("utf-8"),
+            script=here.joinpath("map.js").read_text("utf-8"),
+            results=_as_json(content, layers=f"[{','.join(self._layers)}]"),
+            still=json.dumps([title, still, notes])[1:-1],
+        )
+        path.write_text(page, encoding="utf-8")
 
-    def _add(self, layer: Any, title: str, swatches: Sequence[Swatch], features: str = "") -> None:
-        layer.add_to(self._map)
-        legend = [(style, as_text(label)) for style, label in swatches]
-        told = _as_json({"title": as_text(title), "legend": legend}, features=features)
-        self._layers.append((layer.get_name(), told))
+
+def _layer(name: str, title: str, swatches: Sequence[Swatch], show: bool) -> dict[str, Any]:
+    """The switcher has a layer's `name`, and the legend its `title`."""
+    legend = [(style, as_text(label)) for style, label in swatches]
+    return {"name": as_text(name), "title": as_text(title), "legend": legend, "show": bool(show)}
 
 
 def mercator_picture(raster: Raster, crs: CRS, scale: Scale) -> tuple[str, list[list[float]]]:

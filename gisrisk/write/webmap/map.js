@@ -1,5 +1,43 @@
-// Draws the results on folium's map. All text in `content` is already escaped.
-function showResults(map, groups, content) {
+const ESRI = "https://server.arcgisonline.com/ArcGIS/rest/services";
+// Each one's tiles and credit. The first is shown.
+const BASE_MAPS = {
+  "Topographic map": [
+    `${ESRI}/World_Topo_Map/MapServer/tile/{z}/{y}/{x}`,
+    "Tiles &copy; Esri &mdash; Esri, DeLorme, NAVTEQ, TomTom, Intermap, iPC, USGS, FAO, NPS, NRCAN, GeoBase, " +
+      "Kadaster NL, Ordnance Survey, Esri Japan, METI, Esri China (Hong Kong), and the GIS User Community",
+  ],
+  OpenStreetMap: [
+    "https://tile.openstreetmap.org/{z}/{x}/{y}.png",
+    '&copy; <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors',
+  ],
+  "Aerial photograph": [
+    `${ESRI}/World_Imagery/MapServer/tile/{z}/{y}/{x}`,
+    "Tiles &copy; Esri &mdash; Source: Esri, i-cubed, USDA, USGS, AEX, GeoEye, Getmapping, Aerogrid, IGN, IGP, " +
+      "UPR-EGP, and the GIS User Community",
+  ],
+};
+
+// Returns the map, and for each layer its picture or an empty group for its shapes.
+function openMap(content) {
+  const map = L.map("map", { zoomSnap: 0.25 });
+  const switcher = L.control.layers({}, {}, { collapsed: false });
+  Object.entries(BASE_MAPS).forEach(([name, [url, attribution]], index) => {
+    const tiles = L.tileLayer(url, { attribution, maxZoom: 21, maxNativeZoom: 19 });
+    switcher.addBaseLayer(index ? tiles : tiles.addTo(map), name);
+  });
+  map.fitBounds(content.view, { padding: [20, 20] });
+  const groups = content.layers.map(({ name, show, picture, corners }) => {
+    const group = picture ? L.imageOverlay(picture, corners, { opacity: 0.7 }) : L.featureGroup();
+    switcher.addOverlay(show ? group.addTo(map) : group, name);
+    return group;
+  });
+  map.addControl(switcher).addControl(L.control.scale());
+  return [map, groups];
+}
+
+// Draws the results, and returns the map. All text in `content` is already escaped.
+function showResults(content) {
+  const [map, groups] = openMap(content);
   const riskAt = content.probe && riskReader(content.probe);
   const labels = [];
 
@@ -65,6 +103,7 @@ function showResults(map, groups, content) {
   map.on("overlayadd overlayremove", explain).on("moveend overlayadd overlayremove", relabel);
   explain();
   relabel();
+  return map;
 }
 
 // Warnings go first, since a long legend scrolls out of sight.
