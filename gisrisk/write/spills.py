@@ -108,6 +108,7 @@ def draw_relief(plan: SitePlan) -> None:
     x, y = np.meshgrid(np.arange(west, east, step_m), np.arange(north, south, -step_m))
     levels_m = terrain.level_m(x.ravel(), y.ravel()).reshape(x.shape) + terrain.datum_m
     shade = LightSource().hillshade(levels_m, 2, step_m, step_m)
-    plan.axes.imshow(shade, cmap="gray", vmin=-1.2, vmax=1, extent=(west, east, south, north))
+    grey = (255 * (shade + 1.2) / 2.2).astype(np.uint8)
+    plan.image(np.dstack([grey, grey, grey, np.full_like(grey, 255)]), (west, east, south, north))
     lines = plan.axes.contour(x, y, levels_m, 12, colors="#555", linewidths=0.3, zorder=0.5)
     plan.axes.clabel(lines, fontsize=5, fmt="%g m")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from matplotlib.colors import LightSource
 from numpy.typing import NDArray
 from rasterio.enums import ColorInterp, Resampling
 from rasterio.io import MemoryFile
@@ -18,14 +17,14 @@ _SHADE_PIXELS = 500
 _OPACITY = 0.42
 
 
-def ground_pixels(study: Study, bounds: _Bounds) -> NDArray[np.float64] | None:
-    """RGBA from 0 to 1 over these bounds: the study's background, or else its hillshade."""
+def ground_pixels(study: Study, bounds: _Bounds) -> NDArray[np.uint8] | None:
+    """RGBA over these bounds: the study's background, or else its hillshade."""
     if study.background:
         return _picture(study, bounds)
     return _hillshade(study, bounds) if study.terrain else None
 
 
-def _picture(study: Study, bounds: _Bounds) -> NDArray[np.float64]:
+def _picture(study: Study, bounds: _Bounds) -> NDArray[np.uint8]:
     width, height = _size(bounds, _PICTURE_PIXELS)
     grid = {"transform": from_bounds(*bounds, width, height), "width": width, "height": height}
     with MemoryFile(study.background) as file, file.open(driver="GTiff") as source:
@@ -47,20 +46,21 @@ def _picture(study: Study, bounds: _Bounds) -> NDArray[np.float64]:
     if colours.dtype != np.uint8 and covered.any():
         darkest, brightest = np.percentile(colours[covered], [1, 99])
     shades = (np.nan_to_num(colours) - darkest) / ((brightest - darkest) or 1)
-    return np.dstack([shades.clip(0, 1), _OPACITY * covered])
+    return (255 * np.dstack([shades.clip(0, 1), _OPACITY * covered])).round().astype(np.uint8)
 
 
-def _hillshade(study: Study, bounds: _Bounds) -> NDArray[np.float64]:
+def _hillshade(study: Study, bounds: _Bounds) -> NDArray[np.uint8]:
     """Black on the slopes that face away from the north-west, and clear on level ground."""
     assert study.terrain
     (west, south, east, north), (width, height) = bounds, _size(bounds, _SHADE_PIXELS)
     x, y = np.meshgrid(np.linspace(west, east, width), np.linspace(north, south, height))
     levels_m = study.terrain.level_m(x.ravel(), y.ravel()).reshape(x.shape)
-    southward, eastward = np.gradient(2 * levels_m, (east - west) / width)
-    normals = np.dstack([-eastward, southward, np.ones(x.shape)])
-    sun = LightSource().direction
-    light = normals @ sun / np.linalg.norm(normals, axis=2)
-    return np.dstack([np.zeros((*x.shape, 3)), _OPACITY * (1 - light / sun[2]).clip(0, 1)])
+    southward, eastward = np.gradient(2 * levels_m.astype(np.float32), (east - west) / width)
+    # The sun is 45 degrees up, and level ground gets a light of 1.
+    light = (1 + (eastward + southward) * 0.5**0.5) / np.sqrt(1 + eastward**2 + southward**2)
+    pixels = np.zeros((height, width, 4), np.uint8)
+    pixels[..., 3] = (255 * _OPACITY * (1 - light).clip(0, 1)).round()
+    return pixels
 
 
 def _size(bounds: _Bounds, longest: int) -> tuple[int, int]:

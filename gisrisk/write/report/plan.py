@@ -9,22 +9,26 @@ from typing import Any, cast
 
 import numpy as np
 import shapely
-import textalloc
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox, IdentityTransform
+from numpy.typing import NDArray
 
 from gisrisk.risk.grid import Raster
 from gisrisk.site.study import Study
 from gisrisk.write.rasters import coarse_classes
 from gisrisk.write.report.backdrop import ground_pixels
+from gisrisk.write.report.names import free_places
 from gisrisk.write.styles import Scale
 
 WIDTH_IN = 7.0
@@ -81,7 +85,8 @@ class SitePlan:
         paths = [_path(part) for part in shapely.get_parts(list(shapes)) if not part.is_empty]
         style = {"facecolor": "none", "edgecolor": "none", "linewidth": 0.6, **style}
         if paths:
-            self.axes.add_collection(PathCollection(paths, transform=self.axes.transData, **style))
+            drawn = PathCollection(paths, transform=self.axes.transData, **style)
+            self.axes.add_collection(drawn, autolim=False)
         if paths and label:
             line = {key: style[key] for key in ("linewidth", "linestyle") if key in style}
             if style["facecolor"] == "none":
@@ -101,8 +106,7 @@ class SitePlan:
         across_m, down_m = cell_m * np.array([[left, right], [bottom, top]])
         extent = (*(grid.west + across_m), *(grid.north - down_m))
         colours = ListedColormap(["white", *scale.colours])
-        pixels = colours(classes[top:bottom, left:right], bytes=True)
-        self.axes.imshow(pixels, extent=extent, interpolation="nearest", aspect="equal")
+        self.image(colours(classes[top:bottom, left:right], bytes=True), extent)
         used = {
             scale.colours[index - 1]
             for index in np.flatnonzero(np.bincount(classes.ravel()))
@@ -111,6 +115,12 @@ class SitePlan:
         self.handles += [
             Patch(facecolor=c, edgecolor="#777", label=t) for c, t in scale.legend() if c in used
         ]
+
+    def image(self, pixels: NDArray[np.uint8], extent: Any, zorder: float = 0) -> None:
+        """Draw RGBA pixels, unsmoothed, within an extent: west, east, south and north."""
+        image = _Unsmoothed(self.axes, extent=extent, zorder=zorder)
+        image.set_data(pixels)
+        self.axes.add_image(image)
 
     def plant(self) -> None:
         """Draw the surroundings, faint enough for what is already there to show, and the plant."""
@@ -198,27 +208,24 @@ class SitePlan:
         """The study's background, or else its hillshade, roads and buildings."""
         study, (west, south, east, north) = self.study, self.window.bounds
         if (pixels := ground_pixels(study, self.window.bounds)) is not None:
-            self.axes.imshow(
-                (255 * pixels).round().astype(np.uint8),
-                extent=(west, east, south, north),
-                zorder=1,
-                # Smoothing takes as long as all else on a plan, and a faint hillshade needs none.
-                interpolation="bilinear" if study.background else "nearest",
-            )
+            extent = west, east, south, north
+            if study.background:
+                self.axes.imshow(pixels, extent=extent, zorder=1, interpolation="bilinear")
+            else:
+                self.image(pixels, extent, zorder=1)
         if not study.background:
             roads = self._in_view([road.line for road in study.roads])
             self.draw(roads, edgecolor="#00000048", linewidth=0.6)
             outlines = self._in_view([each.geometry for each in study.receptors])
             self.draw((each for each in outlines if each.area), facecolor="#00000024")
 
-    def _text(self, text: str, x: float, y: float, size: float = 7) -> None:
-        self.axes.text(x, y, text, fontsize=size, ha="center", va="center", **_TEXT)
+    def _text(self, text: str, x: float, y: float, size: float = 7) -> Text:
+        return self.axes.text(x, y, text, fontsize=size, ha="center", va="center", **_TEXT)
 
     def _place_names(self) -> None:
         """Set each name where it hides no other, no mark and no tank, with a line to its place."""
         if not self._names:
             return
-        texts, x, y, sizes = zip(*self._names, strict=True)
         west, south, east, north = self.window.bounds
         inch = self.metres_an_inch
         # Discs to keep clear, by centre and radius. The last are the north arrow and scale bar.
@@ -226,27 +233,17 @@ class SitePlan:
         discs += [(t.footprint.x, t.footprint.y, t.diameter_m / 2) for t in self.study.tanks]
         discs.append((east - 0.25 * inch, north - 0.35 * inch, 0.3 * inch))
         discs += [(west + k * inch, south + 0.2 * inch, 0.2 * inch) for k in (0.3, 0.7, 1.1, 1.5)]
-        across, up, radii_m = np.transpose(discs)
-        self.axes.apply_aspect()
-        textalloc.allocate(
-            self.axes,
-            list(x),
-            list(y),
-            list(texts),
-            x_scatter=across,
-            y_scatter=up,
-            scatter_sizes=radii_m / inch * self.axes.figure.dpi,
-            textsize=list(sizes),
-            margin=0.003,
-            min_distance=0.018,
-            max_distance=0.25,
-            nbr_candidates=600,
-            linecolor="#222",
-            linewidth=0.5,
-            plot_kwargs={"zorder": 3, "path_effects": _HALO},
-            zorder=5,
-            **_TEXT,
-        )
+        texts = [self._text(*name) for name in self._names]
+        places = np.array([text.get_position() for text in texts])
+        sizes = np.array([text.get_window_extent().size for text in texts]) / self.axes.figure.dpi
+        sizes *= inch
+        centres = free_places(places, sizes, np.array(discs), self.window.bounds, inch)
+        for text, centre in zip(texts, centres, strict=True):
+            text.set(position=centre, zorder=5)
+        ends = np.clip(places, centres - sizes / 2, centres + sizes / 2)
+        style: dict[str, Any] = {"colors": "#222", "linewidths": 0.5, "path_effects": _HALO}
+        lines = list(np.stack([places, ends], axis=1))
+        self.axes.add_collection(LineCollection(lines, zorder=3, **style), autolim=False)
 
     def _make_room_below(self, figure: Figure, legend_in: float) -> None:
         frame, below_in = self.axes.get_position(), legend_in + _AXIS_LABELS_IN
@@ -272,6 +269,25 @@ class SitePlan:
         self.axes.annotate("", tuple(foot + 0.4 * step), tuple(foot), arrowprops=arrow)
         x, y = foot + 0.47 * step
         self._text("N", x, y, size=8)
+
+
+class _Unsmoothed(AxesImage):
+    """Picks each dot's pixel as it is. matplotlib goes through floats, at ten times the cost."""
+
+    def make_image(self, renderer: Any, magnification: float = 1, unsampled: bool = False) -> Any:
+        axes, pixels = cast(Axes, self.axes), np.ascontiguousarray(self.get_array())
+        west, east, south, north = self.get_extent()
+        whole = Bbox(axes.transData.transform([(west, south), (east, north)]) * magnification)
+        shown = Bbox.intersection(whole, Bbox(axes.bbox.get_points() * magnification))
+        left, bottom, right, top = shown.extents.round() if shown else np.zeros(4)
+        if left == right or bottom == top:
+            return None, 0, 0, None
+        height, width, _ = pixels.shape
+        rows = (whole.y1 - np.arange(bottom + 0.5, top)) * height / whole.height
+        columns = (np.arange(left + 0.5, right) - whole.x0) * width / whole.width
+        dots = pixels.view(np.uint32).take(rows.astype(int), 0, mode="clip")
+        dots = dots.take(columns.astype(int), 1, mode="clip").view(np.uint8)
+        return dots, left / magnification, bottom / magnification, IdentityTransform()
 
 
 def _page_axes(height_to_width: float, tallest_in: float) -> Axes:

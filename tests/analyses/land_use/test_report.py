@@ -145,8 +145,8 @@ def test_the_title_block_and_background_are_stored_and_the_report_repeats(tmp_pa
 def test_a_background_lies_where_it_belongs(tmp_path):
     site = fire_study(tank("A"), background=picture(tmp_path / "aerial.tif"))
     pixels = ground_pixels(site, (EAST - 400, NORTH - 100, EAST + 100, NORTH + 100))
-    assert pixels[0, -1, :3].tolist() == [1, 0, 0]
-    assert pixels[-1, -1, :3].tolist() == [0, 0, 1]
+    assert pixels[0, -1, :3].tolist() == [255, 0, 0]
+    assert pixels[-1, -1, :3].tolist() == [0, 0, 255]
     assert pixels[0, 0, 3] == 0 < pixels[0, -1, 3]
 
 
