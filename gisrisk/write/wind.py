@@ -7,6 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -27,16 +28,24 @@ def wind_rose_figure(rose: WindRose) -> Figure:
     for case in windy:
         shares[speeds.index(case.speed_m_s), bearings.index(case.from_deg)] += case.probability
 
-    figure = Figure(figsize=(7.5, 6.0), layout="constrained")
-    axes = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
+    title = (
+        f"{textwrap.fill(rose.description, 70)}\n"
+        f"Wind from each direction. Mean {rose.mean_speed_m_s:.1f} m/s, "
+        f"calm {100 * rose.calm_fraction:.1f} % of the time"
+    )
+    figure = Figure(figsize=(7.5, 6.0))
+    frame = 0.05, 0.055, 0.68, max(0.88 - 0.028 * len(title.splitlines()), 0.4)
+    axes = figure.add_axes(frame, projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
     # Viridis keeps its order in grey print and for colour-blind readers.
     colours = colormaps["viridis"](np.linspace(0.95, 0.05, len(speeds)))
-    bottoms = shares.cumsum(axis=0) - shares
-    for speed, share, bottom, colour in zip(speeds, shares, bottoms, colours, strict=True):
+    tops, arc = shares.cumsum(axis=0), np.linspace(-_BAR_DEG / 2, _BAR_DEG / 2, 7)
+    angles = np.radians(np.add.outer(bearings, [*arc, *arc[::-1]]))
+    for speed, share, top, colour in zip(speeds, shares, tops, colours, strict=True):
+        radii = np.column_stack([top - share, top]).repeat(arc.size, axis=1)
         label = f"{speed:.1f} m/s ({100 * share.sum():.1f} %)"
-        axes.bar(
-            np.radians(bearings), share, np.radians(_BAR_DEG), bottom, color=colour, label=label
-        )
+        bars = PolyCollection(list(np.dstack([angles, radii])), facecolor=colour, label=label)
+        axes.add_collection(bars, autolim=False)
+    axes.set_ylim(0, 1.05 * tops.max(initial=0) or 1)
     axes.set_xticks(np.radians(np.arange(0, 360, 45)), _COMPASS)
     axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
     axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
@@ -44,15 +53,9 @@ def wind_rose_figure(rose: WindRose) -> Figure:
     axes.grid(color="0.6", linewidth=0.4)
     for text in axes.get_yticklabels():
         text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1})
-    axes.set_title(
-        f"{textwrap.fill(rose.description, 70)}\n"
-        f"Wind from each direction. Mean {rose.mean_speed_m_s:.1f} m/s, "
-        f"calm {100 * rose.calm_fraction:.1f} % of the time",
-        fontsize="medium",
-        parse_math=False,
-    )
+    axes.set_title(title, fontsize="medium", y=1.06, parse_math=False)
     if speeds:
-        figure.legend(loc="outside right lower", title="Speed (share of time)", frameon=False)
+        figure.legend(loc="lower right", title="Speed (share of time)", frameon=False)
     return figure
 
 

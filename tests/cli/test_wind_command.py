@@ -73,8 +73,8 @@ def test_bad_input_exits_with_2(run, arguments, message):
 
 def test_a_west_wind_is_drawn_to_the_left():
     axes = wind_rose_figure(WindRose((WeatherCase(5, 270, 1),), "west")).axes[0]
-    (bar,) = axes.patches
-    tip, centre = axes.transData.transform([(bar.get_center()[0], 1), (0, 0)])
+    ((bar,),) = (each.get_paths() for each in axes.collections)
+    tip, centre = axes.transData.transform([(bar.get_extents().intervalx.mean(), 1), (0, 0)])
     assert (tip - centre) / np.hypot(*(tip - centre)) == pytest.approx([-1, 0], abs=1e-6)
 
 

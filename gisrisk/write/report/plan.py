@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -29,6 +30,7 @@ from gisrisk.site.study import Study
 from gisrisk.write.rasters import coarse_classes
 from gisrisk.write.report.backdrop import ground_pixels
 from gisrisk.write.report.names import free_places
+from gisrisk.write.report.page import DOTS_AN_INCH
 from gisrisk.write.styles import Scale
 
 WIDTH_IN = 7.0
@@ -36,6 +38,7 @@ _MAP_WIDTH_IN = 6.45
 _LEGEND_IN = 1.0
 _AXIS_LABELS_IN = 0.36
 _LEGEND_ASIDE_IN = 1.7
+_LEGEND_LINE_IN = 0.124
 _HALO = [withStroke(linewidth=2, foreground="white")]
 _TEXT: dict[str, Any] = {"path_effects": _HALO, "clip_on": True, "parse_math": False}
 _PIPE_COLOUR = "#007a5a"
@@ -194,10 +197,11 @@ class SitePlan:
             longest = max((len(str(handle.get_label())) for handle in self.handles), default=1)
             style |= {"ncols": max(min(115 // (longest + 8), 6), 2), "borderaxespad": 0}
             legend = figure.legend(loc="lower center", frameon=False, **style)
+            # Counted, since to measure a legend takes as long as to draw it.
+            lines = math.ceil(len(self.handles) / style["ncols"]) + bool(legend_title)
+            self._make_room_below(figure, (lines + 0.5) * _LEGEND_LINE_IN)
         for text in legend.get_texts():
             text.set_parse_math(False)
-        if not self._legend_inside:
-            self._make_room_below(figure, legend.get_window_extent().height / figure.dpi)
         self._place_names()
         return figure
 
@@ -294,7 +298,9 @@ def _page_axes(height_to_width: float, tallest_in: float) -> Axes:
     height_in = min(max(_MAP_WIDTH_IN * height_to_width, 2.5), tallest_in)
     whole_in = height_in + _LEGEND_IN + 0.05
     frame = 0.45 / WIDTH_IN, _LEGEND_IN / whole_in, _MAP_WIDTH_IN / WIDTH_IN, height_in / whole_in
-    return Figure((WIDTH_IN, whole_in)).add_axes(frame)
+    # With the canvas that will draw it, a name is measured only once.
+    figure = FigureCanvasAgg(Figure((WIDTH_IN, whole_in), DOTS_AN_INCH)).figure
+    return figure.add_axes(frame)
 
 
 def _path(shape: shapely.Geometry) -> Path:
