@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from geopandas import GeoDataFrame
 
 from gisrisk.write.qgis_styles import POLYGON, fill, vector_style, write_style
-from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.vectors import write_geopackage
 from gisrisk.write.webmap.canvas import Canvas, line_swatch
+
+if TYPE_CHECKING:
+    from gisrisk.write.report.plan import SitePlan
 
 _TITLE = "Boilover evacuation zone"
 _LINE, _FILL = "#6a1b9a", "#e6d5f0"

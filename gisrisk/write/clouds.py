@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
@@ -14,8 +14,10 @@ from gisrisk.hazards.drift import CloudOrigin
 from gisrisk.hazards.event_trees.scenario import Scenario
 from gisrisk.risk.escalation_frequencies import asset_type
 from gisrisk.site.assets import Congestion
-from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.webmap.canvas import Canvas, fill_swatch, line_swatch, popup
+
+if TYPE_CHECKING:
+    from gisrisk.write.report.plan import SitePlan
 
 # What a drifting cloud's reach is measured from, or all of one in still air.
 _Start: TypeAlias = CloudOrigin | shapely.Geometry

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections import defaultdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
-from matplotlib.colors import LightSource
 
 from gisrisk.hazards.running_fire import RunningFire
 from gisrisk.risk.model import RiskModel
 from gisrisk.write.qgis_styles import write_polygon_style
-from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.styles import scientific
 from gisrisk.write.vectors import write_geopackage
 from gisrisk.write.webmap.canvas import Canvas, fill_swatch, popup
+
+if TYPE_CHECKING:
+    from gisrisk.write.report.plan import SitePlan
 
 _COLUMNS = ["asset", "event", "kind", "per_year", "places", "volume_m3", "area_m2", "geometry"]
 _TORN = "failed tanks"
@@ -102,6 +104,8 @@ def draw_spills(plan: SitePlan, spills: GeoDataFrame) -> None:
 
 def draw_relief(plan: SitePlan) -> None:
     """A hillshade lit from the north-west, and contours with their altitudes."""
+    from matplotlib.colors import LightSource
+
     terrain, (west, south, east, north) = plan.study.terrain, plan.window.bounds
     assert terrain
     step_m = max(east - west, north - south) / _PIXELS

@@ -6,7 +6,7 @@ Colours darken steadily with the value, so they keep their order in grey and for
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from gisrisk.hazards.hazard import FLUX, Measure
 from gisrisk.risk.contours import RISK_LEVELS, reaches_level
 from gisrisk.site.criteria import ACCEPTABLE, NO_LIMIT, UNACCEPTABLE
 from gisrisk.site.settings import Hazards
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 WARM = ("#fbf3b0", "#fdd07a", "#fb9f5b", "#ec6a4e", "#c03a68", "#7f2477", "#36106b")
 COOL = ("#e3f2c9", "#b4e0b8", "#73c3bf", "#3a9fc0", "#2272b2", "#24459a", "#0c1f5e")
@@ -53,6 +56,14 @@ def verdict_words(receptor: Any, hazards: Hazards) -> str:
 def verdict_style(words: str) -> VerdictStyle:
     """A set's own verdicts share one style."""
     return _VERDICT_STYLES.get(words, VerdictStyle(1, "#e69f00", "^"))
+
+
+def zone_colours(zones: GeoDataFrame) -> dict[str, str]:
+    """The widest zone first, and palest."""
+    names = list(dict.fromkeys(zones.sort_values("area_m2", ascending=False, kind="stable").zone))
+    palest = 1 if len(names) < len(COOL) else 0
+    shades = np.linspace(palest, len(COOL) - 1, max(len(names), 3)).round().astype(int)
+    return {name: COOL[shade] for name, shade in zip(names, shades, strict=False)}
 
 
 def level_text(level: float) -> str:

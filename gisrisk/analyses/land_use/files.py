@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,20 +10,9 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from gisrisk.analyses.land_use.assessment import Assessment, Shift
-from gisrisk.analyses.land_use.maps import (
-    map_notes,
-    risk_map,
-    write_risk_map,
-    zone_colours,
-)
+from gisrisk.analyses.land_use.assessment import Assessment, contour_shifts
 from gisrisk.analyses.land_use.rasters import write_rasters
-from gisrisk.analyses.land_use.report import write_report
-from gisrisk.analyses.land_use.summary import (
-    fn_table,
-    shifts_summary,
-    summary_of,
-)
+from gisrisk.analyses.land_use.summary import fn_table, map_notes, shifts_summary, summary_of
 from gisrisk.physics.cores import meanwhile
 from gisrisk.risk.escalation_frequencies import PAIR_COLUMNS
 from gisrisk.risk.mapping import Progress
@@ -32,8 +21,8 @@ from gisrisk.write.boilover import write_boilover_zones
 from gisrisk.write.folder import hashes_in
 from gisrisk.write.qgis_project import write_clouds, write_plant, write_project
 from gisrisk.write.qgis_styles import write_polygon_style
-from gisrisk.write.report.page import data_url
 from gisrisk.write.spills import write_spills
+from gisrisk.write.styles import zone_colours
 from gisrisk.write.tables import write_csv, write_json
 from gisrisk.write.vectors import contour_frame, write_contours, write_geopackage
 
@@ -41,29 +30,22 @@ RESOLVED_STUDY = "study.resolved.toml"
 
 
 def write_results(
-    assessment: Assessment,
-    folder: Path,
-    exports: Collection[str],
-    progress: Progress,
-    shifts: Callable[[], Mapping[float, Shift]],
+    assessment: Assessment, folder: Path, exports: Collection[str], progress: Progress
 ) -> dict[str, Any]:
-    """Write every file but the rasters, and return the keys that only the saved summary has.
+    """Write every file, and return the keys that only the saved summary has."""
+    progress("Writing rasters and tables", 0, 1)
+    finer = assessment.effect_zones, assessment.contours, assessment.maps.grid.cell_m
+    with meanwhile(partial(contour_shifts, *finer)) as shifts:
+        # Here, so that the processes that draw these outlines start with them.
+        _write_clouds_and_spills(assessment, folder)
+        with meanwhile(partial(_write_for_gis, assessment, folder, exports)) as for_gis:
+            # matplotlib loads while the other cores work.
+            from gisrisk.analyses.land_use.report import write_pages
 
-    `shifts` waits for those to be written.
-    """
-    # Several writers need these, so they are worked out before those are forked.
-    _ = assessment.clouds, assessment.spills, assessment.direct_links
-    with meanwhile(partial(_write_layers_and_tables, assessment, folder, exports)) as layers:
-        progress("Drawing the map and the report", 0, 1)
-        still, summary = data_url(risk_map(assessment)), summary_of(assessment)
-        with meanwhile(partial(write_risk_map, assessment, folder / "map.html", still)) as web_map:
-            write_report(assessment, summary, shifts, folder / "report.html", still)
-            _write_study(assessment.study, folder)
-            web_map()
-        layers()
-    added: dict[str, Any] = {"contour_shift_with_half_cell": shifts_summary(shifts())}
-    reached = [*assessment.contours.values(), *assessment.boilover_zones.geometry]
-    write_project(folder, assessment.study, assessment.receptors, reached, map_notes(assessment))
+            progress("Drawing the map and the report", 0, 1)
+            write_pages(assessment, summary := summary_of(assessment), shifts, folder)
+            for_gis()
+        added: dict[str, Any] = {"contour_shift_with_half_cell": shifts_summary(shifts())}
     added["output_hashes"] = {
         name: digest
         for name, digest in hashes_in(folder).items()
@@ -76,7 +58,22 @@ def write_results(
 def write_numbers(assessment: Assessment, folder: Path, exports: Collection[str] = ()) -> None:
     """Write the rasters, contours and tables, which are what `verify` compares."""
     write_rasters(assessment, folder)
+    _write_clouds_and_spills(assessment, folder)
     _write_layers_and_tables(assessment, folder, exports)
+
+
+def _write_clouds_and_spills(assessment: Assessment, folder: Path) -> None:
+    write_clouds(folder, assessment.clouds, assessment.study.crs)
+    write_spills(folder, assessment.spills)
+
+
+def _write_for_gis(assessment: Assessment, folder: Path, exports: Collection[str]) -> None:
+    """Write the other data and the inputs, and then the project that opens them."""
+    write_rasters(assessment, folder)
+    _write_layers_and_tables(assessment, folder, exports)
+    _write_study(assessment.study, folder)
+    reached = [*assessment.contours.values(), *assessment.boilover_zones.geometry]
+    write_project(folder, assessment.study, assessment.receptors, reached, map_notes(assessment))
 
 
 def _write_layers_and_tables(
@@ -91,9 +88,7 @@ def _write_layers_and_tables(
     if len(assessment.receptors):
         write_geopackage(folder / "receptors.gpkg", assessment.receptors)
     write_plant(folder, study)
-    write_clouds(folder, assessment.clouds, study.crs)
     write_boilover_zones(folder, assessment.boilover_zones)
-    write_spills(folder, assessment.spills)
 
     chains = [(c.source, " > ".join(c.tanks), len(c.tanks), c.per_year) for c in assessment.chains]
     tables = {

@@ -13,9 +13,8 @@ from matplotlib.patches import Patch
 
 from gisrisk.analyses.land_use.assessment import Assessment
 from gisrisk.analyses.land_use.rasters import mapped_rasters
-from gisrisk.analyses.land_use.summary import hazards_counted, margin_text, shown_receptors
+from gisrisk.analyses.land_use.summary import map_notes, margin_text, shown_receptors
 from gisrisk.hazards.hazard import OVERPRESSURE, Measure
-from gisrisk.risk.assumptions import not_computed
 from gisrisk.risk.contours import area_at_or_above
 from gisrisk.site.criteria import ACCEPTABLE
 from gisrisk.write.boilover import add_boilover_zones, draw_boilover_zones
@@ -28,13 +27,13 @@ from gisrisk.write.clouds import (
 from gisrisk.write.report.plan import SitePlan
 from gisrisk.write.spills import add_spills, draw_relief, draw_spills
 from gisrisk.write.styles import (
-    COOL,
     LOSS_OF_LIFE,
     RISK,
     SCALES,
     scale_of,
     scientific,
     verdict_style,
+    zone_colours,
 )
 from gisrisk.write.webmap.canvas import (
     Canvas,
@@ -50,14 +49,6 @@ _ARROW_COLOUR = "#003f8a"
 _MOST_NAMED = 30
 _WORST_NAMED = 8
 _HALF_PAGE_IN = 3.35
-
-
-def zone_colours(zones: GeoDataFrame) -> dict[str, str]:
-    """The widest zone first, and palest."""
-    names = list(dict.fromkeys(zones.sort_values("area_m2", ascending=False, kind="stable").zone))
-    palest = 1 if len(names) < len(COOL) else 0
-    shades = np.linspace(palest, len(COOL) - 1, max(len(names), 3)).round().astype(int)
-    return {name: COOL[shade] for name, shade in zip(names, shades, strict=False)}
 
 
 def escalation_arrows(assessment: Assessment) -> GeoDataFrame:
@@ -100,22 +91,6 @@ def write_risk_map(assessment: Assessment, path: Path, still: str = "") -> None:
     shown = [assessment.contours[min(assessment.contours)], *assessment.boilover_zones.geometry]
     view = _view_with_receptors(assessment, shapely.union_all(shown))
     canvas.save(path, view, probe_of(assessment.maps, canvas), still)
-
-
-def map_notes(assessment: Assessment) -> list[str]:
-    study = assessment.study
-    domino = "with" if study.settings.escalation.enabled else "without"
-    notes = [
-        f"Counts {hazards_counted(assessment)}, {domino} knock-on events, for a person who is "
-        "always outdoors."
-    ]
-    if left_out := not_computed(assessment.risk_model):
-        notes.append(f"Not included: {', '.join(each.hazard for each in left_out)}.")
-    if len(assessment.boilover_zones) and study.settings.hazards.boilover == "zone":
-        notes.append("Boilover is drawn as a zone to evacuate, and is not in the risk.")
-    if assumed := sum(bool(tank.bund and tank.bund.assumed) for tank in study.tanks):
-        notes.append(f"The bunds of {assumed:,} of {len(study.tanks):,} tanks are assumed.")
-    return [*notes, "Every assumption is in report.html."]
 
 
 def _details(assessment: Assessment) -> Details:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import operator
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,6 +30,7 @@ from gisrisk.analyses.land_use.maps import (
     loss_map,
     risk_map,
     spill_map,
+    write_risk_map,
     zones_map,
 )
 from gisrisk.analyses.land_use.summary import (
@@ -59,20 +62,14 @@ _NEGLIGIBLE_PER_YEAR = 1e-12
 _NEAREST_PASSES = 10
 
 
-def write_report(
+def write_pages(
     assessment: Assessment,
     summary: dict[str, Any],
     shifts: Callable[[], Mapping[float, Shift]],
-    path: Path,
-    risk_picture: str = "",
+    folder: Path,
 ) -> None:
-    """`risk_picture` is the map of individual risk as a data URL, if it is already drawn.
-
-    `shifts` is called last, since they may still be being computed.
-    """
-    study = assessment.study
-    escalates = bool(len(assessment.pairs))
-    causes, societal = _causes_at_worst_places(assessment), assessment.societal
+    """Write report.html and map.html. `shifts` is called last, as they may not be ready."""
+    study, societal = assessment.study, assessment.societal
     no_fn_curve = why_no_fn_curve(societal) if societal else ""
     measures = assessment.risk_model.measures
     figures: dict[str, Callable[[Assessment], Figure | None]] = {
@@ -80,27 +77,33 @@ def write_report(
         "zones": zones_map,
         "boilover": boilover_map,
         "clouds": cloud_map,
-        "escalation": lambda _: escalation_map(assessment) if escalates else None,
+        "escalation": lambda _: escalation_map(assessment) if len(assessment.pairs) else None,
         **{each.name: partial(effect_map, measure=each) for each in measures},
         "loss": loss_map,
-        **{
-            f"{each.name}_by_distance": lambda _, each=each: distance_chart(
-                assessment, each, causes.values()
-            )
-            for each in measures
-        },
+        "wind": lambda _: wind_rose_figure(study.wind),
         "fn": lambda _: None if no_fn_curve else fn_chart(assessment),
         "boundary": boundary_chart,
-        "wind": lambda _: wind_rose_figure(study.wind),
     }
 
-    def picture(name: str) -> str | None:
-        return data_url(figure) if (figure := figures[name](assessment)) else None
+    def picture(draw: Callable[[Assessment], Figure | None]) -> str | None:
+        return data_url(figure) if (figure := draw(assessment)) else None
 
-    # matplotlib is not safe on threads.
-    drawn = in_processes(picture, list(figures), not is_heavy(), in_turn)
-    pictures = dict(zip(figures, drawn, strict=True))
-    page = template("gisrisk.analyses.land_use", "report.html").render(
+    def risk_and_web_map() -> str:
+        write_risk_map(assessment, folder / "map.html", still := data_url(risk_map(assessment)))
+        return still
+
+    def tables_and_charts() -> tuple[dict[str, ReportTable], dict[str, str | None]]:
+        causes = _causes_at_worst_places(assessment)
+        chart = partial(distance_chart, causes=causes.values())
+        charts = {f"{m.name}_by_distance": picture(partial(chart, measure=m)) for m in measures}
+        return tables_of(assessment, summary, causes), charts
+
+    blank = template("gisrisk.analyses.land_use", "report.html")
+    # The longest come first, so that the cores end together. matplotlib is not safe on threads.
+    jobs: list[Callable[[], Any]] = [tables_and_charts, risk_and_web_map]
+    jobs += [partial(picture, draw) for draw in figures.values()]
+    (tables, charts), risk, *drawn = in_processes(operator.call, jobs, not is_heavy(), in_turn)
+    page = blank.render(
         study=study,
         summary=summary,
         conclusions=conclusions(assessment, summary, proposals=False),
@@ -108,13 +111,13 @@ def write_report(
         method=method_paragraphs(assessment.diagnostics),
         no_fn_curve=no_fn_curve,
         counted=hazards_counted(assessment),
-        figures=pictures | {"risk": risk_picture or data_url(risk_map(assessment))},
-        tables=tables_of(assessment, summary, causes),
+        figures={"risk": risk, **charts, **dict(zip(figures, drawn, strict=True))},
+        tables=tables,
         shifts=shifts(),
         measures=measures,
         places_a_contour=PLACES_A_CONTOUR,
     )
-    path.write_text(page, encoding="utf-8")
+    (folder / "report.html").write_text(page, encoding="utf-8")
 
 
 @dataclass(frozen=True)
@@ -351,13 +354,20 @@ def _scenario_rows(table: pd.DataFrame, sizes: list[str], headings: str) -> Repo
     Fires are alike if they have one size, and clouds if they come from one release. A row has the
     greatest of each size.
     """
-    table = table.assign(**table[sizes].round().fillna(-1))
+    rounded = table[sizes].round().fillna(-1).to_numpy(float)
+    ids, yearly = table.asset.tolist(), table.frequency_per_year.tolist()
+    trees = defaultdict[tuple[str, ...], list[int]](list)
+    columns = (table[name].tolist() for name in ("kind", "event", "product", "event_tree"))
+    for row, key in enumerate(zip(*columns, strict=True)):
+        trees[key].append(row)
     alike: dict[tuple[Any, ...], list[tuple[str, str, float, list[float]]]] = {}
-    trees = table.groupby(["kind", "event", "product", "event_tree"], sort=False, dropna=False)
-    for (kind, event, product, tree), same in trees:
-        names, greatest = tuple(same.asset.unique()), same[sizes].max().tolist()
+    for (kind, event, product, tree), same in trees.items():
+        by_asset = defaultdict[str, float](float)
+        for row in same:
+            by_asset[ids[row]] += yearly[row]
+        names, greatest = tuple(by_asset), rounded[same].max(axis=0).tolist()
         likeness = event.split(",")[0] if kind in ("cloud", "explosion") else tuple(greatest)
-        per_year = same.groupby("asset").frequency_per_year.sum().max()
+        per_year = max(by_asset.values())
         alike.setdefault((names, kind, product, likeness), []).append(
             (event, tree, per_year, greatest)
         )

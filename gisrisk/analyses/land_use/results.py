@@ -20,9 +20,8 @@ from pyproj import CRS
 
 from gisrisk.analyses.arguments import choice, several, study_of
 from gisrisk.analyses.explain import explain
-from gisrisk.analyses.land_use.assessment import Assessment, Shift, assess, contour_shifts
+from gisrisk.analyses.land_use.assessment import Assessment, assess
 from gisrisk.analyses.land_use.one_place import locate
-from gisrisk.analyses.land_use.rasters import write_rasters
 from gisrisk.analyses.land_use.summary import (
     conclusions,
     fn_table,
@@ -31,7 +30,6 @@ from gisrisk.analyses.land_use.summary import (
 )
 from gisrisk.analyses.result import Result, axes_or_new
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import meanwhile
 from gisrisk.risk.domino.cascade import compiled_meanwhile
 from gisrisk.risk.mapping import Progress, no_progress, runner_for
 from gisrisk.site.diagnostics import refuse
@@ -189,15 +187,6 @@ class Results(Result):
     def _write(
         self, folder: Path, exports: Collection[str] = (), progress: Progress = no_progress
     ) -> None:
-        assessment = self._assessment
+        from gisrisk.analyses.land_use.files import write_results
 
-        def rasters_and_shifts() -> dict[float, Shift]:
-            write_rasters(assessment, folder)
-            cell_m = assessment.maps.grid.cell_m
-            return contour_shifts(assessment.effect_zones, assessment.contours, cell_m)
-
-        progress("Writing rasters and tables", 0, 1)
-        with meanwhile(rasters_and_shifts) as shifts:
-            from gisrisk.analyses.land_use.files import write_results
-
-            self.summary |= write_results(assessment, folder, exports, progress, shifts)
+        self.summary |= write_results(self._assessment, folder, exports, progress)

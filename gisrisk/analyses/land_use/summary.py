@@ -169,6 +169,22 @@ def hazards_counted(assessment: Assessment) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
+def map_notes(assessment: Assessment) -> list[str]:
+    study = assessment.study
+    domino = "with" if study.settings.escalation.enabled else "without"
+    notes = [
+        f"Counts {hazards_counted(assessment)}, {domino} knock-on events, for a person who is "
+        "always outdoors."
+    ]
+    if left_out := not_computed(assessment.risk_model):
+        notes.append(f"Not included: {', '.join(each.hazard for each in left_out)}.")
+    if len(assessment.boilover_zones) and study.settings.hazards.boilover == "zone":
+        notes.append("Boilover is drawn as a zone to evacuate, and is not in the risk.")
+    if assumed := sum(bool(tank.bund and tank.bund.assumed) for tank in study.tanks):
+        notes.append(f"The bunds of {assumed:,} of {len(study.tanks):,} tanks are assumed.")
+    return [*notes, "Every assumption is in report.html."]
+
+
 def conclusions(
     assessment: Assessment, summary: dict[str, Any], proposals: bool = True
 ) -> list[str]:
