@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import json
 import tempfile
 import zipfile
 from collections.abc import Collection, Mapping
@@ -25,6 +26,7 @@ from gisrisk.write.qgis_styles import (
     write_style,
 )
 from gisrisk.write.styles import RISK, level_text
+from gisrisk.write.tables import records
 
 _COLOURS = dict(zip(RISK.levels, RISK.colours, strict=True))
 
@@ -48,7 +50,13 @@ def write_geopackage(path: Path, frame: GeoDataFrame, geometry_type: str | None 
 
 
 def write_geojson(path: Path, frame: GeoDataFrame) -> None:
-    path.write_text(_in_degrees(frame).to_json(drop_id=True), encoding="utf-8")
+    # GEOS prints coordinates several times as fast as Python does.
+    shapes = shapely.to_geojson(_in_degrees(frame).geometry.to_numpy())
+    features = ",".join(
+        f'{{"type":"Feature","properties":{json.dumps(row)},"geometry":{shape or "null"}}}'
+        for row, shape in zip(records(frame), shapes, strict=True)
+    )
+    path.write_text(f'{{"type":"FeatureCollection","features":[{features}]}}', encoding="utf-8")
 
 
 def _in_degrees(frame: GeoDataFrame) -> GeoDataFrame:

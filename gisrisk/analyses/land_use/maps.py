@@ -43,7 +43,7 @@ from gisrisk.write.webmap.canvas import (
     probe_of,
     receptor_style,
 )
-from gisrisk.write.webmap.site_layers import Details, add_contours, add_plant, opening_view
+from gisrisk.write.webmap.site_layers import Details, add_contours, add_plant, opening_view, thinned
 
 _ARROW_COLOUR = "#003f8a"
 _MOST_NAMED = 30
@@ -110,7 +110,7 @@ def _add_zones(canvas: Canvas, assessment: Assessment) -> None:
     colours = zone_colours(zones)
     shapes = [
         (
-            row.geometry.simplify(assessment.maps.grid.cell_m / 10),
+            thinned(row.geometry, assessment.maps.grid.cell_m / 10),
             {"color": colours[row.zone], "weight": 2},
         )
         for row in zones.itertuples()
@@ -163,7 +163,7 @@ def risk_map(assessment: Assessment, axes: Axes | None = None) -> Figure:
     plan = SitePlan(assessment.study, view, 4.7, axes)
     labels = dict(RISK.legend())
     for level, colour in zip(RISK.levels, RISK.colours, strict=True):
-        area = assessment.contours[level].simplify(plan.metres_an_inch / 500)
+        area = thinned(assessment.contours[level], plan.metres_an_inch / 500)
         bold = level == 1e-6
         edge = {"edgecolor": "black" if bold else "#666", "linewidth": 1.1 if bold else 0.25}
         plan.draw([area], labels[colour], facecolor=colour, **edge)
@@ -183,12 +183,16 @@ def zones_map(assessment: Assessment) -> Figure | None:
     # Rules that differ only in their uses have one zone.
     for _, same in zones.groupby("area_m2", sort=False):
         row = same.iloc[0]
-        area = row.geometry.simplify(plan.metres_an_inch / 500)
+        area = thinned(row.geometry, plan.metres_an_inch / 500)
         label = min(same.zone, key=len)
         if not same.zone.str.startswith(label).all():
             label = label.split(",")[0]
         plan.draw([area], label, facecolor=colours[row.zone], edgecolor="none")
-    plan.draw(zones.simplify(plan.metres_an_inch / 500), edgecolor="#111", linewidth=0.4)
+    plan.draw(
+        [thinned(each, plan.metres_an_inch / 500) for each in zones.geometry],
+        edgecolor="#111",
+        linewidth=0.4,
+    )
     plan.plant()
     _receptors(plan, assessment)
     return plan.finish()

@@ -26,7 +26,7 @@ def free_places(
         steps = _GAPS_IN[:, None, None] * inch * ways + (2 * ways).clip(-1, 1) * sizes[number] / 2
         tried = place + steps.reshape(-1, 2)
         to_discs = (np.abs(tried[:, None] - discs[:, :2]) - half).clip(0)
-        on_discs = np.hypot(to_discs[..., 0], to_discs[..., 1]) < discs[:, 2]
+        on_discs = to_discs[..., 0] ** 2 + to_discs[..., 1] ** 2 < discs[:, 2] ** 2
         on_names = (np.abs(tried[:, None] - centres[:number]) < half + halves[:number]).all(axis=2)
         is_cut = ((tried - half < bounds[:2]) | (tried + half > bounds[2:])).any(axis=1)
         centres[number] = tried[np.lexsort([on_discs.sum(1), on_names.sum(1), is_cut])[0]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any, cast
 
 import numpy as np
@@ -85,7 +85,7 @@ class SitePlan:
 
     def draw(self, shapes: Iterable[shapely.Geometry], label: str = "", **style: Any) -> None:
         """Draw polygons and lines, in the style of a matplotlib collection."""
-        paths = [_path(part) for part in shapely.get_parts(list(shapes)) if not part.is_empty]
+        paths = _paths(list(shapes))
         style = {"facecolor": "none", "edgecolor": "none", "linewidth": 0.6, **style}
         if paths:
             drawn = PathCollection(paths, transform=self.axes.transData, **style)
@@ -303,10 +303,16 @@ def _page_axes(height_to_width: float, tallest_in: float) -> Axes:
     return figure.add_axes(frame)
 
 
-def _path(shape: shapely.Geometry) -> Path:
-    if not isinstance(shape, shapely.Polygon):
-        return Path(shapely.get_coordinates(shape))
-    rings = shapely.get_rings(shapely.orient_polygons(shape))
-    return Path.make_compound_path(
-        *(Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
-    )
+def _paths(shapes: list[shapely.Geometry]) -> list[Path]:
+    """A path for each line, and for each polygon with its holes."""
+    parts = shapely.get_parts(shapes)
+    parts = shapely.orient_polygons(parts[~shapely.is_empty(parts)])
+    is_area = shapely.get_dimensions(parts) == 2
+    parts[is_area] = shapely.boundary(parts[is_area])
+    lines, part_of = shapely.get_parts(parts, return_index=True)
+    points, counts = shapely.get_coordinates(lines), shapely.get_num_coordinates(lines)
+    codes, ends = np.full(len(points), Path.LINETO), counts.cumsum()
+    codes[ends - counts] = Path.MOVETO
+    codes[ends[is_area[part_of]] - 1] = Path.CLOSEPOLY
+    cuts = [0, *shapely.get_num_coordinates(parts).cumsum().tolist()]
+    return [Path(points[start:end], codes[start:end]) for start, end in pairwise(cuts)]

@@ -9,7 +9,6 @@ import math
 import re
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -49,6 +48,7 @@ else showStill({still});
 </html>
 """
 _DEGREE_DIGITS = 7
+_MERCATOR_RADIUS_M = 6_378_137
 _SYMBOLS = {"s": "", "D": "transform:rotate(45deg);"}
 _SWATCH_MARGIN = "margin:1px 13px 1px 5px"
 Swatch = tuple[str, str]
@@ -107,10 +107,11 @@ class Canvas:
     def __init__(self, title: str, crs: CRS, notes: Sequence[str] = ()) -> None:
         self.title, self.crs, self.notes = title, crs, notes
         self._to_degrees = Transformer.from_crs(crs, 4326, always_xy=True)
+        self._to_mercator = Transformer.from_crs(crs, 3857, always_xy=True)
         self._layers: list[str] = []  # as JSON
 
     def add_raster(self, raster: Raster, scale: Scale, show: bool = False) -> None:
-        picture, corners = mercator_picture(raster, self.crs, scale)
+        picture, corners = self._picture(raster, scale)
         swatches = [(fill_swatch(colour), label) for colour, label in scale.legend()]
         units = f", {scale.units.replace('m2', 'm²')}" * (scale.units not in scale.title.lower())
         layer = _layer(scale.title, scale.title + units, swatches, show)
@@ -164,42 +165,46 @@ class Canvas:
         )
         path.write_text(page, encoding="utf-8")
 
+    def _picture(self, raster: Raster, scale: Scale) -> tuple[str, list[list[float]]]:
+        """Return a PNG as a data URL, and its south-west and north-east latitude and longitude."""
+        coarse, factor = coarse_classes(raster, scale, _MOST_PIXELS_ACROSS)
+        fineness = min(max(_FINE_PIXELS_ACROSS / max(coarse.shape), 1), _MOST_PIXELS_A_CELL)
+        coarse, grid = _coloured_part(coarse, raster.grid, factor)
+        west, south, east, north = self._to_mercator.transform_bounds(*grid.bounds)
+        pixel = max(east - west, north - south) / (fineness * max(coarse.shape))
+        width, height = math.ceil((east - west) / pixel), math.ceil((north - south) / pixel)
+        classes = np.zeros((height, width), np.uint8)
+        reproject(
+            coarse,
+            classes,
+            src_transform=grid.transform,
+            src_crs=self.crs.to_wkt(),
+            dst_transform=from_bounds(west, south, east, north, width, height),
+            dst_crs="EPSG:3857",
+        )
+        picture, png = Image.fromarray(classes), io.BytesIO()
+        picture.putpalette(bytes.fromhex("".join(("ffffff", *scale.colours)).replace("#", "")))
+        picture.save(png, "PNG", transparency=0, compress_level=3)
+        x, y = np.array([[west, east], [south, north]]) / _MERCATOR_RADIUS_M
+        corners = np.degrees([np.arctan(np.sinh(y)), x]).T.tolist()
+        return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode(), corners
+
+
+def _coloured_part(classes: np.ndarray, grid: Grid, factor: int) -> tuple[np.ndarray, Grid]:
+    """Cut off the clear margins of classes that are each `factor` of the grid's cells across."""
+    rows, columns = (np.flatnonzero(classes.any(axis)).tolist() or [0] for axis in (1, 0))
+    part, cell_m = (
+        classes[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1],
+        grid.cell_m * factor,
+    )
+    corner = grid.west + columns[0] * cell_m, grid.north - rows[0] * cell_m
+    return part, Grid(*corner, cell_m, part.shape[1], part.shape[0])
+
 
 def _layer(name: str, title: str, swatches: Sequence[Swatch], show: bool) -> dict[str, Any]:
     """The switcher has a layer's `name`, and the legend its `title`."""
     legend = [(style, as_text(label)) for style, label in swatches]
     return {"name": as_text(name), "title": as_text(title), "legend": legend, "show": bool(show)}
-
-
-def mercator_picture(raster: Raster, crs: CRS, scale: Scale) -> tuple[str, list[list[float]]]:
-    """Return a PNG as a data URL, and its south-west and north-east latitude and longitude."""
-    coarse, factor = coarse_classes(raster, scale, _MOST_PIXELS_ACROSS)
-    grid = raster.grid
-    west, south, east, north = Transformer.from_crs(crs, 3857, always_xy=True).transform_bounds(
-        *grid.bounds
-    )
-    fineness = min(max(_FINE_PIXELS_ACROSS / max(coarse.shape), 1), _MOST_PIXELS_A_CELL)
-    pixel = max(east - west, north - south) / (fineness * max(coarse.shape))
-    width, height = math.ceil((east - west) / pixel), math.ceil((north - south) / pixel)
-    classes = np.zeros((height, width), np.uint8)
-    reproject(
-        coarse,
-        classes,
-        src_transform=replace(grid, cell_m=grid.cell_m * factor).transform,
-        src_crs=crs.to_wkt(),
-        dst_transform=from_bounds(west, south, east, north, width, height),
-        dst_crs="EPSG:3857",
-    )
-    picture, png = Image.fromarray(classes), io.BytesIO()
-    picture.putpalette(bytes.fromhex("".join(("ffffff", *scale.colours)).replace("#", "")))
-    picture.save(png, "PNG", transparency=0, compress_level=3)
-    longitudes, latitudes = Transformer.from_crs(3857, 4326, always_xy=True).transform(
-        [west, east], [south, north]
-    )
-    corners = [
-        [latitude, longitude] for latitude, longitude in zip(latitudes, longitudes, strict=True)
-    ]
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode(), corners
 
 
 def probe_of(maps: Maps, canvas: Canvas) -> dict[str, Any]:
@@ -225,20 +230,19 @@ def probe_of(maps: Maps, canvas: Canvas) -> dict[str, Any]:
 
 def _packed(maps: Maps, tile: Tile, factor: int) -> str:
     """Pack planes of uint16: the risk's step, then each source's number and its percentage."""
-    worst = in_blocks(maps.rasters["individual_risk"].tile(tile), factor).argmax(axis=2)[..., None]
+    risks = in_blocks(maps.rasters["individual_risk"].tile(tile), factor)
+    worst = risks.argmax(axis=2).ravel() + np.arange(0, risks.size, factor**2)
 
     def plane(name: Any) -> np.ndarray:
-        return np.take_along_axis(in_blocks(maps.rasters[name].tile(tile), factor), worst, 2)[
-            ..., 0
-        ]
+        return in_blocks(maps.rasters[name].tile(tile), factor).take(worst)
 
-    risk = np.maximum(plane("individual_risk"), 10.0**_LOWEST_EXPONENT)
+    risk = np.maximum(risks.take(worst), 10.0**_LOWEST_EXPONENT)
     steps = np.round((np.log10(risk) - _LOWEST_EXPONENT) * _STEPS_A_DECADE)
     planes = [steps]
     for rank in range(LEADING_SOURCES):
         percent = np.round(100 * plane(("leading_risk", rank)) / risk) * (steps > 0)
         planes += [plane(("leading_source", rank)) * (percent > 0), percent]
-    return base64.b64encode(zlib.compress(np.array(planes).astype("<u2").tobytes())).decode()
+    return base64.b64encode(zlib.compress(np.array(planes).astype("<u2").tobytes(), 3)).decode()
 
 
 def _from_degrees(grid: Grid, canvas: Canvas) -> dict[str, Any]:

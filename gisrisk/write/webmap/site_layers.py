@@ -96,10 +96,15 @@ def add_contours(
             "weight": 2.5 if bold else 1,
             "fill": False,
         }
-        shapes.append((contours[level].simplify(cell_m / 10), style))
+        shapes.append((thinned(contours[level], cell_m / 10), style))
         if bold or (name_all and not contours[level].is_empty):
             swatches.append((line_swatch(str(style["color"])), f"{level_text(level)} a year"))
     canvas.add_shapes(name, shapes, swatches[::-1], show)
+
+
+def thinned(area: shapely.Geometry, tolerance_m: float) -> shapely.Geometry:
+    """For drawing only: a speck may go. To keep every one would take ten times as long."""
+    return area.simplify(tolerance_m, preserve_topology=False)
 
 
 def _facts(asset: Asset) -> dict[str, object]:
