@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -67,16 +68,16 @@ def announce_compiling() -> None:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """Show one bar that goes away at the end, or with no terminal a line ever more seldom."""
+    if is_asked("quiet"):
+        yield lambda step, done, total: None
+        return
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield _PlainProgress()
+        return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    if is_asked("quiet"):
-        yield lambda step, done, total: None
-        return
-    if not console.is_terminal:
-        yield _PlainProgress()
-        return
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
         task, whole = bar.add_task("Reading the study", total=1), WholeRun()

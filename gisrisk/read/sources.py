@@ -37,7 +37,7 @@ _ColumnRole = Literal[
 class _FileKeys(BaseModel):
     """The keys that settle an ambiguity in a layer's file."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     layer: str | None = None  # Also a sheet, a KML folder, a CAD layer or a file in a zip.
     crs: str | None = None
@@ -69,7 +69,7 @@ class LayerSource(_FileKeys):
 class JoinSource(BaseModel):
     """A layer's `join`: a table, and the column that it shares or the pair that correspond."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     path: Path
     on: str | dict[str, str] = "id"
@@ -158,7 +158,7 @@ class LayerEntry(_FileKeys):
 class TerrainSource(BaseModel):
     """A study's `layers.terrain`: a path, a list of tiles, or a table with these keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     path: tuple[Path, ...]
     crs: str | None = None
@@ -191,7 +191,7 @@ def metres_in(spelling: str) -> float | None:
 class WindSource(BaseModel):
     """A study's `weather.wind`, where it names a file: a path, or a table with these keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     path: Path
     speed_unit: str | None = None

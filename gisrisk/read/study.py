@@ -48,7 +48,6 @@ from gisrisk.read.study_file import (
 )
 from gisrisk.read.terrain import read_terrain
 from gisrisk.read.weather.cases import WindSite
-from gisrisk.read.weather.files import read_wind
 from gisrisk.read.weather.sky import place_at
 from gisrisk.read.weather.stability import Place
 from gisrisk.read.weather.written import assumed_wind, written_wind
@@ -475,6 +474,8 @@ def _criteria(
 
 def _study_wind(given: StudyFile, layers: _Layers, file: str, diagnostics: Diagnostics) -> WindRose:
     if source := given.weather.wind_file:
+        from gisrisk.read.weather.files import read_wind
+
         site = WindSite(_place(layers), given.societal.day_share, given.format == 1)
         return read_wind(source, diagnostics, site)
     if given.weather.wind is None:

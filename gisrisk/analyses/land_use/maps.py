@@ -188,11 +188,8 @@ def zones_map(assessment: Assessment) -> Figure | None:
         if not same.zone.str.startswith(label).all():
             label = label.split(",")[0]
         plan.draw([area], label, facecolor=colours[row.zone], edgecolor="none")
-    plan.draw(
-        [thinned(each, plan.metres_an_inch / 500) for each in zones.geometry],
-        edgecolor="#111",
-        linewidth=0.4,
-    )
+    outlines = (thinned(each, plan.metres_an_inch / 500) for each in zones.geometry)
+    plan.draw(outlines, edgecolor="#111", linewidth=0.4)
     plan.plant()
     _receptors(plan, assessment)
     return plan.finish()

@@ -283,7 +283,7 @@ class _Unsmoothed(AxesImage):
         west, east, south, north = self.get_extent()
         whole = Bbox(axes.transData.transform([(west, south), (east, north)]) * magnification)
         shown = Bbox.intersection(whole, Bbox(axes.bbox.get_points() * magnification))
-        left, bottom, right, top = shown.extents.round() if shown else np.zeros(4)
+        left, bottom, right, top = np.round(shown.extents) if shown else np.zeros(4)
         if left == right or bottom == top:
             return None, 0, 0, None
         height, width, _ = pixels.shape

@@ -193,10 +193,8 @@ class Canvas:
 def _coloured_part(classes: np.ndarray, grid: Grid, factor: int) -> tuple[np.ndarray, Grid]:
     """Cut off the clear margins of classes that are each `factor` of the grid's cells across."""
     rows, columns = (np.flatnonzero(classes.any(axis)).tolist() or [0] for axis in (1, 0))
-    part, cell_m = (
-        classes[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1],
-        grid.cell_m * factor,
-    )
+    part = classes[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    cell_m = grid.cell_m * factor
     corner = grid.west + columns[0] * cell_m, grid.north - rows[0] * cell_m
     return part, Grid(*corner, cell_m, part.shape[1], part.shape[0])
 
