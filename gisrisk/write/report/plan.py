@@ -121,7 +121,7 @@ class SitePlan:
 
     def image(self, pixels: NDArray[np.uint8], extent: Any, zorder: float = 0) -> None:
         """Draw RGBA pixels, unsmoothed, within an extent: west, east, south and north."""
-        image = _Unsmoothed(self.axes, extent=extent, zorder=zorder)
+        image = _Unsmoothed(self.axes, interpolation="nearest", extent=extent, zorder=zorder)
         image.set_data(pixels)
         self.axes.add_image(image)
 
