@@ -168,7 +168,13 @@ def meanwhile(work: Callable[[], Answer], is_long: bool = True) -> Iterator[Call
             yield cache(lambda: helpers.answer(0))
         return
     if core_count() < 2 or is_heavy():
-        yield cache(lambda: next(in_turn(lambda job: job(), [work])))
+
+        @cache
+        def when_called() -> Answer:
+            release_memory()
+            return work()
+
+        yield when_called
         return
     answer = Future[Answer]()
 

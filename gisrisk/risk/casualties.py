@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gisrisk.hazards.hazard import NEGLIGIBLE_LETHALITY
 from gisrisk.physics.jit import Float32s, Float64s, Int64s, kernel
@@ -111,11 +112,12 @@ class Casualties:
         deaths, harm = np.zeros((outcome.size, _COUNTS)), np.zeros(occupants.shape[1])
         for tanks, chosen in self._by_fireballs(outcomes, outcome):
             among = self._after_fireballs(tanks), occupants
-            weights = np.bincount(events.row[chosen], events.probability[chosen], len(own.by_row))
+            rows = events.row[chosen]
+            weights: NDArray = np.bincount(rows, events.probability[chosen], len(own.by_row))
             by_row = _deaths_by_row(own, weights, *among, harm)
             if tanks:
                 by_row += _already_dead(weights.sum(), *among, harm)
-            deaths[chosen] = by_row[events.row[chosen]]
+            deaths[chosen] = by_row[rows]
             if self._roofs.places.size:
                 _add_roof_fires(chosen, events, outcomes, own, self._roofs, *among, deaths, harm)
         usual = self._model.study.settings.societal.day_share

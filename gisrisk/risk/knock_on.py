@@ -37,6 +37,8 @@ _MOST_EXPANDED = 6
 _BATCH = 512
 # A primary event that harms fewer than this leaves everyone to the secondary fires.
 _UNFELT = 1e-7
+# A count that starts from a literal zero would have numba compile its callee twice.
+_NONE = np.int64(0)
 NOWHERE, NO_HARM = np.empty(0, np.int64), np.empty(0, f32)
 
 
@@ -389,7 +391,7 @@ def _add_by_wind(
     first, tank_of_entry, first_wind, wind_of, starts, harms = roofs
     (reached, by_row, direct, own_row), row_of_tank, bursts = own, room.row_of_tank, room.bursts
     either, own_harm, sums = room.by_wind[0], room.by_wind[1], room.by_wind[2]
-    zero, one, count, end = lanes_of(ZERO), lanes_of(ONE), np.int64(0), 0
+    zero, one, count, end = lanes_of(ZERO), lanes_of(ONE), int(_NONE), 0
     for row in range(tanks.size):
         row_of_tank[tanks[row]] = row
         if fireballs.row_of_tank[tanks[row]] >= 0:

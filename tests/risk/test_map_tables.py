@@ -35,8 +35,10 @@ def ratios(monkeypatch, product, winds, half_m):
         yield tabled[name][counts] / exact[name][counts]
 
 
-def test_where_clouds_dominate_a_map_is_within_1_percent(monkeypatch):
-    risk, flux = ratios(monkeypatch, "gasoline", ROSE, 300)
+@pytest.mark.parametrize("winds", [ROSE, wind(2, 223)])
+@pytest.mark.parametrize("half_m", [120, 600])
+def test_where_clouds_dominate_a_map_is_within_1_percent(monkeypatch, winds, half_m):
+    risk, flux = ratios(monkeypatch, "gasoline", winds, half_m)
     assert 0.99 < risk.min() <= risk.max() < 1.01
     assert 0.99 < flux.min() <= flux.max() < 1.03
 

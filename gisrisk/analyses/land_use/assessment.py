@@ -24,7 +24,7 @@ from gisrisk.analyses.land_use.verdicts import (
     receptor_verdicts,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import Runner, is_heavy, meanwhile
+from gisrisk.physics.cores import Answer, Runner, is_heavy, meanwhile
 from gisrisk.risk.assumptions import diagnostics_of, sampling_doubts
 from gisrisk.risk.contours import risk_contours, trace
 from gisrisk.risk.contributions import EffectZones
@@ -53,6 +53,7 @@ PLACES_A_CONTOUR = 40
 # Most places are settled by a small patch.
 _SIDES = 4, 8
 _MOST_LINKS = 150
+_Verdicts = tuple[GeoDataFrame, BoundaryRisk | None]
 
 
 class Shift(NamedTuple):
@@ -167,25 +168,31 @@ def assess(
     progress("Escalation", 0, 1)
     is_long = risk_model.is_large or is_first_run
     with ExitStack() as others:
+
+        def aside(work: Callable[[], Answer]) -> Callable[[], Answer]:
+            return others.enter_context(meanwhile(work, is_long))
+
         if study.population and study.settings.escalation.enabled and not runner:
             others.enter_context(risk_model.domino.keeping_outcomes())
         effect_zones = EffectZones(risk_model, endpoints_of(study))
         grid, societal = grid_of(effect_zones), None
-        off_the_map: Callable[[], _OffTheMap] = cache(partial(_off_the_map, effect_zones))
+        verdicts: Callable[[], _Verdicts] = cache(partial(_verdicts, effect_zones))
+        tables: Callable[[], _Tables] = partial(_tables, risk_model)
         if study.population:
-            counting = partial(societal_risk, effect_zones, grid)
-            societal = others.enter_context(meanwhile(counting, is_long))
-            # Another core is busy now, and the map's helpers start with the tables that this fills.
-            off_the_map()
+            societal = aside(partial(societal_risk, effect_zones, grid))
+            # Another core is busy now, and the map's helpers start with the tables this fills.
+            verdicts()
         else:
-            off_the_map = others.enter_context(meanwhile(off_the_map, is_long))
+            tables = aside(tables)
+            verdicts = aside(verdicts) if study.receptors or study.boundary else verdicts
         if is_heavy():
             risk_model.loads.forget()
         for measure in risk_model.measures:
             effect_zones.reaches_m(measure)  # once, and not in each helper
         maps = map_risk(effect_zones, grid, progress, runner, is_first_run=is_first_run)
         progress("Contours and verdicts", 0, 1)
-        zones, receptors = planning_zones(study, maps), off_the_map()["receptors"]
+        tables = aside(tables) if study.population else tables
+        zones, (receptors, boundary) = planning_zones(study, maps), verdicts()
         margins_m, margin_rules = margins_of(effect_zones, receptors, zones)
         receptors.insert(receptors.shape[1] - 1, "margin_m", margins_m)
         return Assessment(
@@ -193,17 +200,21 @@ def assess(
             maps=maps,
             contours=risk_contours(maps.rasters["individual_risk"]),
             zones=zones,
+            receptors=receptors,
             margin_rules=margin_rules,
+            boundary=boundary,
             societal=societal() if societal else None,
-            **off_the_map(),
+            **tables(),
         )
 
 
-class _OffTheMap(TypedDict):
-    """The fields of an `Assessment` that need no map."""
+def _verdicts(effect_zones: EffectZones) -> _Verdicts:
+    return receptor_verdicts(effect_zones), boundary_risk(effect_zones)
 
-    receptors: GeoDataFrame
-    boundary: BoundaryRisk | None
+
+class _Tables(TypedDict):
+    """The fields of an `Assessment` that need no risk at any place."""
+
     scenarios: GeoDataFrame
     assets: GeoDataFrame
     bleves: pd.DataFrame
@@ -213,12 +224,9 @@ class _OffTheMap(TypedDict):
     diagnostics: tuple[Diagnostic, ...]
 
 
-def _off_the_map(effect_zones: EffectZones) -> _OffTheMap:
-    risk_model = effect_zones.risk_model
+def _tables(risk_model: RiskModel) -> _Tables:
     escalations = EscalationFrequencies(risk_model)
     return {
-        "receptors": receptor_verdicts(effect_zones),
-        "boundary": boundary_risk(effect_zones),
         "scenarios": scenario_table(risk_model),
         "assets": asset_table(risk_model, escalations),
         "bleves": bleve_table(risk_model, escalations),

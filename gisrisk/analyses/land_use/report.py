@@ -93,10 +93,10 @@ def write_pages(
         return still
 
     def tables_and_charts() -> tuple[dict[str, ReportTable], dict[str, str | None]]:
-        causes = _causes_at_worst_places(assessment)
+        causes, of_proposed = _causes(assessment)
         chart = partial(distance_chart, causes=causes.values())
         charts = {f"{m.name}_by_distance": picture(partial(chart, measure=m)) for m in measures}
-        return tables_of(assessment, summary, causes), charts
+        return tables_of(assessment, summary, causes, of_proposed), charts
 
     blank = template("gisrisk.analyses.land_use", "report.html")
     # The longest come first, so that the cores end together. matplotlib is not safe on threads.
@@ -139,7 +139,10 @@ def _table(
 
 
 def tables_of(
-    assessment: Assessment, summary: dict[str, Any], causes: Mapping[str, pd.DataFrame]
+    assessment: Assessment,
+    summary: dict[str, Any],
+    causes: Mapping[str, pd.DataFrame],
+    of_proposed: Sequence[pd.DataFrame],
 ) -> dict[str, ReportTable]:
     return {
         "areas": _areas(assessment, summary),
@@ -150,7 +153,7 @@ def tables_of(
                 for z in assessment.zones.itertuples()
             ),
         ),
-        "proposed": _proposed(assessment),
+        "proposed": _proposed(assessment, of_proposed),
         "receptors": _receptors(assessment),
         "data": _table("Input|Concerns|What was taken", data_rows(assessment.diagnostics)),
         **_assets(assessment),
@@ -182,11 +185,9 @@ def _areas(assessment: Assessment, summary: dict[str, Any]) -> ReportTable:
     )
 
 
-def _proposed(assessment: Assessment) -> ReportTable:
+def _proposed(assessment: Assessment, causes: Sequence[pd.DataFrame]) -> ReportTable:
     """Every proposed development, however many there are."""
     proposed = with_margin_zones(assessment, proposed_receptors(assessment))
-    at = proposed[["worst_x", "worst_y", "worst_height_m"]].to_numpy(float).T.copy()
-    causes = explain_places(assessment.effect_zones, *at) if len(proposed) else []
     rows = (
         (
             (r.id, r.use.replace("_", " ")),
@@ -423,7 +424,8 @@ def _figures(sizes: Iterable[float]) -> list[str]:
     return ["-" if each <= 0 else f"{float(f'{each:.3g}'):,.0f}" for each in sizes]
 
 
-def _causes_at_worst_places(assessment: Assessment) -> dict[str, pd.DataFrame]:
+def _causes(assessment: Assessment) -> tuple[dict[str, pd.DataFrame], list[pd.DataFrame]]:
+    """Those of the risk at the worst places, by name, and at each proposed development."""
     worst = (
         assessment.receptors.nlargest(_MOST_PLACES, "individual_risk_per_year")
         if len(assessment.receptors)
@@ -436,8 +438,10 @@ def _causes_at_worst_places(assessment: Assessment) -> dict[str, pd.DataFrame]:
     if not places:
         risk = assessment.maps.rasters["individual_risk"]
         places["Highest risk on the map"] = (*risk.place_of_peak(), ground_m)
-    at = np.array(list(places.values()), float).T.copy()
-    return dict(zip(places, explain_places(assessment.effect_zones, *at), strict=True))
+    proposed = proposed_receptors(assessment)[["worst_x", "worst_y", "worst_height_m"]]
+    at = np.array([*places.values(), *proposed.to_numpy()], float).T.copy()
+    found = explain_places(assessment.effect_zones, *at)
+    return dict(zip(places, found, strict=False)), found[len(places) :]
 
 
 def _contributors(causes: Mapping[str, pd.DataFrame]) -> dict[str, ReportTable]:
@@ -521,9 +525,7 @@ def _loss(assessment: Assessment) -> ReportTable:
 def _sources(assessment: Assessment) -> dict[str, ReportTable]:
     study, risk_model = assessment.study, assessment.risk_model
     model, escalation = study.settings.model, study.settings.escalation
-    hazards = [each.hazard for each in risk_model.primary_events]
-    hazards += risk_model.secondary_hazards.values()
-    hazards += [each.hazard for each in risk_model.boilovers]
+    hazards = [*risk_model.hazards, *(each.hazard for each in risk_model.boilovers)]
     used = {"all", model.lethality, model.transmissivity, escalation.time_to_failure}
     used = used.union(*(hazard.references for hazard in hazards))
     if escalation.enabled and (escalation.torn_by_blast or escalation.torn_by_heat):

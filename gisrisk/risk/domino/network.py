@@ -13,6 +13,7 @@ from gisrisk.site.barriers import HeatShare
 NEGLIGIBLE = 1e-14
 ANY = 1e-300  # the least probability that is not none
 _MOST_TABLED_KW_M2 = 255
+Index = int | np.uint64  # numba does not check the second for a negative
 
 
 class TankNetwork(NamedTuple):
@@ -103,7 +104,7 @@ def fails(network: TankNetwork, tank: int, flux_kw_m2: float, spared: float) -> 
 
 
 @inlined_leaf
-def fails_at_most(network: TankNetwork, tank: int, flux_kw_m2: float, spared: float) -> float:
+def fails_at_most(network: TankNetwork, tank: Index, flux_kw_m2: float, spared: float) -> float:
     """A bound on `fails`, which rises with the flux."""
     step = np.uint64(np.int64(min(flux_kw_m2, _MOST_TABLED_KW_M2)) + 1)
     return 1 - spared + spared * network.heat_steps[tank, step]
@@ -132,14 +133,14 @@ def heat_combinations(network: TankNetwork, tanks: Int64s, count: int) -> int:
 
 
 @inlined_leaf
-def list_as_touched(load: Load, tank: int) -> None:
+def list_as_touched(load: Load, tank: Index) -> None:
     load.touched[np.uint64(load.used[0])] = tank
     load.used[0] += not load.listed[tank]
     load.listed[tank] = True
 
 
 @inlined_leaf
-def add_load(load: Load, tank: int, flux_kw_m2: float, direct_failure: float) -> None:
+def add_load(load: Load, tank: Index, flux_kw_m2: float, direct_failure: float) -> None:
     list_as_touched(load, tank)
     load.flux_kw_m2[tank] += flux_kw_m2
     load.spared[tank] *= 1 - direct_failure

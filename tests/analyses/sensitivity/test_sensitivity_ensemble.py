@@ -19,6 +19,7 @@ from gisrisk.site.diagnostics import InputError
 from tests.sites import EAST, MUDAN, NORTH, field_at, fire_study, study, tank, wind
 
 HELD = {"emissive_power": [1, 1], "response_time": [1, 1], "pool_fire": ["two-zone"]}
+ON_SEVERAL_TILES = {"samples": 8, "cell_m": 1}
 HOUSE = [(shapely.Point(75, 0), {"id": "house", "use": "residential"})]
 
 
@@ -38,7 +39,7 @@ def value_at(raster, x, y):
 
 @pytest.fixture(scope="module")
 def defaults():
-    return analyse_sensitivity(two_tanks(sensitivity={"samples": 8}))
+    return analyse_sensitivity(two_tanks(sensitivity=ON_SEVERAL_TILES))
 
 
 def test_percentiles_and_probability_where_death_is_certain():
@@ -165,8 +166,8 @@ def test_results_do_not_depend_on_where_or_in_what_parts_they_are_run(defaults, 
         assert {task.parts for task in tasks} != {1}
         return (pickle.loads(pickle.dumps(copy(task))) for task in tasks)
 
-    monkeypatch.setattr(analysis, "_TILES_A_TASK", 0.5)
-    again = analyse_sensitivity(two_tanks(sensitivity={"samples": 8}), runner=elsewhere)
+    monkeypatch.setattr(analysis, "_TILES_A_TASK", 1)
+    again = analyse_sensitivity(two_tanks(sensitivity=ON_SEVERAL_TILES), runner=elsewhere)
     for percentile, raster in defaults.spread.percentiles.items():
         assert np.array_equal(raster.array(), again.spread.percentiles[percentile].array())
     assert again.places.equals(defaults.places)
