@@ -11,7 +11,6 @@ from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.event_trees import storage
 from gisrisk.hazards.event_trees.ground import Ground
 from gisrisk.hazards.event_trees.ignition import Ignitions, describe_ignition
-from gisrisk.hazards.event_trees.routes import routes_of
 from gisrisk.hazards.event_trees.scenario import Branch, EventTrees, Scenario, own_frequencies
 from gisrisk.hazards.event_trees.transfers import Transfers, describe_transfers
 from gisrisk.hazards.explosion import Explosion
@@ -67,8 +66,7 @@ def event_trees(study: Study, conditions: Conditions) -> EventTrees:
         else:
             storage.add_bund_fires(ignitions, tank, frequencies, ground)
     moving = Transfers(ignitions, ground, study.tanks)
-    for pipe, route in zip(study.pipelines, routes_of(study.pipelines), strict=True):
-        moving.add_pipeline(pipe, route, own_frequencies(study_wide, pipe))
+    moving.add_pipelines(study.pipelines, study_wide)
     for bay in study.loading:
         moving.add_bay(bay, own_frequencies(study_wide, bay))
     for add_scenarios in filter(None, HAZARDS.values()):

@@ -10,7 +10,7 @@ import shapely
 from numpy.typing import NDArray
 
 from gisrisk.hazards.conditions import Conditions
-from gisrisk.hazards.runoff import outline_of_cells
+from gisrisk.hazards.outlines import Cells, outlines_of_cells
 
 # The fall of a cloud's top away from its source: about 2 m in 200 m, as at Buncefield.
 _TOP_SLOPE = 0.01
@@ -40,7 +40,7 @@ def low_ground(conditions: Conditions, x: float, y: float, radius_m: float) -> s
             if not seen[cell]:
                 seen[cell] = True
                 heapq.heappush(rim, (ranks[cell], cell))
-    outline = outline_of_cells(columns[filled], rows[filled], x, y, cell_m)
+    (outline,) = outlines_of_cells([Cells(columns[filled], rows[filled], x, y, cell_m)])
     return outline.buffer(
         (math.pi * radius_m**2 - outline.area) / outline.length, join_style="mitre"
     )

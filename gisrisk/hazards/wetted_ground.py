@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
-from gisrisk.hazards.runoff import Rings, Runoff, gaps_m
+from gisrisk.hazards.outlines import Rings, gaps_m, lattice_within
+from gisrisk.hazards.runoff import Runoff
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Float64s, kernel
+from gisrisk.physics.jit import Bools, Float64s, kernel
 from gisrisk.site.assets import equal_area_diameter_m, long_side
 from gisrisk.site.terrain import Terrain
 
@@ -29,45 +30,54 @@ _NEARLY_CONVEX = 1.15
 _SLIVER_M2 = 100.0
 
 
-class WettedGround:
-    """The `outline` of `runoff` and of the `pool` that it ran from, if any.
+class Liquid(NamedTuple):
+    """`runoff`, the `pool` that it ran from, and `flat`, the outline of both on level ground."""
 
-    What lies within `flat`, its outline on level ground, is one `body`. The rest is a chain of
-    discs, each as wide as the liquid there. `discs` has, by radius, a row for each: its centre and
-    its range of ground. Some of the liquid may run `off_terrain_m` beyond the DEM.
+    runoff: Runoff
+    pool: Footprint | None = None
+    flat: Footprint | None = None
+
+
+class WettedGround:
+    """The `outline` of some liquid, with its `edges` and its `hull`. `wetted_grounds` makes them.
+
+    What lies within its `flat` is one `body`. The rest is a chain of discs, each as wide as the
+    liquid there. `discs` has, by radius, a row for each: its centre and its range of ground. Some
+    of the liquid may run `off_terrain_m` beyond the DEM.
     """
 
     def __init__(
-        self, conditions: Conditions, runoff: Runoff, pool: Footprint | None, flat: Footprint | None
+        self,
+        terrain: Terrain,
+        liquid: Liquid,
+        outline: shapely.Geometry,
+        edges: Float64s,
+        hull: Footprint,
+        cloud_origin: CloudOrigin,
+        off_terrain_m: float,
     ) -> None:
-        assert conditions.terrain
-        self.runoff, self.outline, self._made_of = runoff, runoff.outline, (runoff, pool, flat)
-        self.off_terrain_m = _off_terrain_m(runoff.outline, conditions.terrain)
-        if pool:
-            self.outline = self.outline.union(pool.outline.buffer(0.01, join_style="mitre"))
-        self.body, rest = None, self.outline
+        self._liquid, self.runoff, self.off_terrain_m = liquid, liquid.runoff, off_terrain_m
+        self.outline, self.edges, self.hull, self.cloud_origin = outline, edges, hull, cloud_origin
+        self.body, rest, self._stream_edges = None, outline, edges
         # A pool that is round on level ground needs no polygon, whose flame is five times as slow.
-        if flat and flat.polygon:
-            self.body = body = _plain(self.outline.intersection(flat.outline))
-            rest = runoff.outline.difference(body.outline.buffer(0.05 * body.radius_m))
-        self.edges = Rings.of([self.outline]).edges
-        self._stream_edges = Rings.of([rest]).edges if self.body else self.edges
-        self._discs = np.array(list(self._discs_of(rest, conditions.terrain))).reshape(-1, 5)
+        if liquid.flat and liquid.flat.polygon:
+            self.body = body = _plain(outline.intersection(liquid.flat.outline))
+            rest = self.runoff.outline.difference(body.outline.buffer(0.05 * body.radius_m))
+            self._stream_edges = Rings.of([rest]).edges
+        self._discs = np.array(list(self._discs_of(rest, terrain))).reshape(-1, 5)
         by_radius = defaultdict[float, list](list)
         for radius_m, *place in self._discs.tolist():
             by_radius[radius_m].append(place)
         self.discs = {radius_m: np.array(places) for radius_m, places in by_radius.items()}
         self.most_closer_m = math.inf
         self.most_closer_m = self.closer_m(*self._stream_edges[:, :2].T.copy()).max(initial=0)
-        self.hull = Footprint.of_polygon(self.outline.convex_hull, 0.0)
-        self.cloud_origin = self._line_along()
 
     def __eq__(self, other: object) -> bool:
         """Equal ground gives one fire, whichever process has worked it out."""
-        return isinstance(other, WettedGround) and self._made_of == other._made_of
+        return isinstance(other, WettedGround) and self._liquid == other._liquid
 
     def __hash__(self) -> int:
-        return hash(self._made_of)
+        return hash(self.cloud_origin)
 
     def closer_m(self, x: NDArray, y: NDArray) -> NDArray:
         """How much nearer places are to the liquid than to any disc, as they are at a corner."""
@@ -76,31 +86,18 @@ class WettedGround:
         to_liquid_m = np.maximum(gaps_m(self._stream_edges, x, y), 0)
         return (_to_discs_m(self._discs, x, y) - to_liquid_m).clip(0, self.most_closer_m)
 
-    def _line_along(self) -> CloudOrigin:
-        """The line along it, widened by as much as it bends."""
-        length_m, width_m, bearing_deg = long_side(self.hull)
-        round_m = math.sqrt(4 * self.outline.area / math.pi)
-        margin_m = max(width_m - round_m, 0) / 2
-        half_m = max(length_m - round_m, 0) / 2 - margin_m
-        middle, bearing = (
-            shapely.oriented_envelope(self.outline).centroid,
-            math.radians(bearing_deg),
-        )
-        along = half_m * math.sin(bearing), half_m * math.cos(bearing)
-        return CloudOrigin(middle.x, middle.y, *along, margin_m)
-
     def _discs_of(self, liquid: shapely.Geometry, terrain: Terrain) -> Iterator[tuple[float, ...]]:
         """The radius, centre and range of ground of each round flame, the widest first."""
         if liquid.area < 1e-3 * self.outline.area:
             return
         step_m, (west, south, east, north) = math.sqrt(liquid.area / _SAMPLES), liquid.bounds
-        x, y = np.meshgrid(np.arange(west, east, step_m), np.arange(south, north, step_m))
-        inside = shapely.contains_xy(liquid, x, y)
-        x, y = x[inside], y[inside]
+        x, y = np.arange(west, east, step_m), np.arange(south, north, step_m)
+        rows, columns = lattice_within(self._stream_edges, x, y).nonzero()
+        x, y = x[columns], y[rows]
         # A reach thinner than the lattice falls between its points, so its outline stands for it.
         edge = shapely.get_coordinates(liquid.segmentize(step_m))
-        apart_m = _to_discs_m(np.column_stack([0 * x, x, y]), *edge.T.copy())
-        x, y = np.vstack([np.column_stack([x, y]), edge[apart_m > 2 * step_m]]).T.copy()
+        if (alone := edge[_are_far_from(x, y, edge, 2 * step_m)]).size:
+            x, y = np.append(x, alone[:, 0]), np.append(y, alone[:, 1])
         least_m = max(liquid.length / (2 * _CLAIMED * _MOST_ALONG_A_STREAM), step_m)
         half_width_m = np.maximum(-gaps_m(self.edges, x, y), least_m)
         places, levels_m = x + 1j * y, terrain.level_m(x, y)
@@ -118,16 +115,43 @@ class WettedGround:
             places, levels_m, half_width_m = places[~own], levels_m[~own], half_width_m[~own]
 
 
-def _off_terrain_m(liquid: shapely.Geometry, terrain: Terrain) -> float:
+def wetted_grounds(terrain: Terrain, liquids: Sequence[Liquid]) -> list[WettedGround]:
+    """Each step is taken for all of them before the next, which is several times as quick."""
+    outlines = np.array([each.runoff.outline for each in liquids], object)
+    off_terrain_m = _off_terrain_m(outlines, terrain)
+    pools = np.array([each.pool and each.pool.outline for each in liquids], object)
+    pooled = shapely.is_geometry(pools)
+    widened = shapely.buffer(pools[pooled], 0.01, join_style="mitre")
+    outlines[pooled] = shapely.union(outlines[pooled], widened)
+    edges = map(Rings.of(outlines).edges_of, range(outlines.size))
+    hulls = Footprint.of_polygons(shapely.convex_hull(outlines), 0.0)
+    middles = shapely.get_coordinates(shapely.centroid(shapely.oriented_envelope(outlines)))
+    origins = list(map(_line_along, hulls, middles.tolist(), shapely.area(outlines).tolist()))
+    parts = zip(liquids, outlines, edges, hulls, origins, off_terrain_m, strict=True)
+    return [WettedGround(terrain, *each) for each in parts]
+
+
+def _line_along(hull: Footprint, middle: list[float], area_m2: float) -> CloudOrigin:
+    """The line along some liquid, widened by as much as it bends."""
+    length_m, width_m, bearing_deg = long_side(hull)
+    round_m = math.sqrt(4 * area_m2 / math.pi)
+    margin_m = max(width_m - round_m, 0) / 2
+    half_m = max(length_m - round_m, 0) / 2 - margin_m
+    (x, y), bearing = middle, math.radians(bearing_deg)
+    return CloudOrigin(x, y, half_m * math.sin(bearing), half_m * math.cos(bearing), margin_m)
+
+
+def _off_terrain_m(outlines: NDArray, terrain: Terrain) -> list[float]:
     """How far what lies beyond the DEM would run, at the mean width of what lies on it."""
     far, (rows, columns) = terrain.far, terrain.far.levels_m.shape
     south, east = far.north - rows * far.cell_m, far.west + columns * far.cell_m
     known = terrain.covered or shapely.box(far.west, south, east, far.north)
-    if known.covers(liquid):
-        return 0.0
-    followed = liquid.intersection(known)
-    sample = followed if followed.area > _SLIVER_M2 else liquid
-    return (liquid.area - followed.area) / (2 * sample.area / sample.length)
+    beyond_m = [0.0] * outlines.size
+    for k in np.flatnonzero(~shapely.covers(known, outlines)):
+        followed = outlines[k].intersection(known)
+        sample = followed if followed.area > _SLIVER_M2 else outlines[k]
+        beyond_m[k] = (outlines[k].area - followed.area) / (2 * sample.area / sample.length)
+    return beyond_m
 
 
 def _plain(liquid: shapely.Geometry) -> Footprint:
@@ -150,3 +174,15 @@ def _to_discs_m(discs: Float64s, x: Float64s, y: Float64s) -> Float64s:
             gap_m = math.sqrt((x[i] - east) ** 2 + (y[i] - north) ** 2) - radius_m
             least_m[i] = gap_m if gap_m < least_m[i] else least_m[i]
     return least_m
+
+
+@kernel
+def _are_far_from(x: Float64s, y: Float64s, places: Float64s, far_m: float) -> Bools:
+    """Which of the (count, 2) `places` are more than this far from all of some points."""
+    are_far = np.empty(places.shape[0], np.bool_)
+    for k in range(are_far.size):
+        east, north, near = places[k, 0], places[k, 1], 0
+        for i in range(x.size):
+            near += (x[i] - east) ** 2 + (y[i] - north) ** 2 <= far_m * far_m
+        are_far[k] = near == 0
+    return are_far

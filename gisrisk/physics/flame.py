@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,11 +40,19 @@ class Footprint:
         """
         if not isinstance(outline, shapely.Polygon) or outline.is_empty or not outline.is_valid:
             raise ValueError("outline must be one valid shapely Polygon")
-        solid = shapely.Polygon(outline.exterior)
-        solid = shapely.orient_polygons(shapely.remove_repeated_points(solid, 1e-3))
-        centre = shapely.minimum_bounding_circle(solid).centroid
-        radius_m = float(shapely.minimum_bounding_radius(solid))
-        return cls(centre.x, centre.y, height_m, radius_m, solid)
+        return cls.of_polygons([outline], height_m)[0]
+
+    @classmethod
+    def of_polygons(
+        cls, outlines: Sequence[shapely.Polygon] | NDArray, height_m: float
+    ) -> list[Footprint]:
+        """As `of_polygon`, for many that are known to be valid."""
+        solids = shapely.polygons(shapely.get_exterior_ring(outlines))
+        solids = shapely.orient_polygons(shapely.remove_repeated_points(solids, 1e-3))
+        centres = shapely.get_coordinates(shapely.centroid(shapely.minimum_bounding_circle(solids)))
+        radii_m = shapely.minimum_bounding_radius(solids)
+        circles = zip(centres.tolist(), radii_m.tolist(), solids, strict=True)
+        return [cls(x, y, height_m, radius_m, solid) for (x, y), radius_m, solid in circles]
 
     @cached_property
     def outline(self) -> shapely.Polygon:

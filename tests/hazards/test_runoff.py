@@ -18,7 +18,7 @@ from gisrisk.hazards.low_ground import low_ground
 from gisrisk.hazards.pool import PoolFire
 from gisrisk.hazards.running_fire import RunningFire
 from gisrisk.hazards.runoff import Barriers, Outflow, Runoff, run_off
-from gisrisk.hazards.wetted_ground import WettedGround
+from gisrisk.hazards.wetted_ground import Liquid, wetted_grounds
 from gisrisk.physics.flame import Footprint
 from gisrisk.risk.assumptions import diagnostics_of
 from gisrisk.risk.model import RiskModel
@@ -34,7 +34,7 @@ WINDS = (0, 0), (3, 40), (11, 205)
 
 
 def running_fire(conditions, runoff, fuel):
-    return RunningFire(conditions, WettedGround(conditions, runoff, None, None), fuel)
+    return RunningFire(conditions, *wetted_grounds(conditions.terrain, [Liquid(runoff)]), fuel)
 
 
 def shaped(site, level_m, half_m=500, cell_m=2.0):
@@ -56,7 +56,7 @@ def moved(shape, sign=1):
 def routed(level_m, outflow=LINE_BREAK, source=SOURCE, walls=(), **grid):
     conditions = conditions_on(level_m, **grid)
     barriers = Barriers(conditions, tuple(Footprint.of_polygon(moved(w), 0) for w in walls))
-    found = run_off(conditions, source, outflow, barriers)
+    (found,) = run_off(conditions, [source], [outflow], barriers)
     laid_m3 = found.outline.area * outflow.film_m + found.ponded_m3
     if outflow.most_m2 == math.inf:
         assert laid_m3 == pytest.approx(outflow.volume_m3, rel=0.01)

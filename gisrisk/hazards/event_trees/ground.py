@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,9 @@ import shapely
 from gisrisk.hazards.conditions import Conditions, empty_store
 from gisrisk.hazards.pool import BundFire, PoolFire
 from gisrisk.hazards.running_fire import RunningBundFire, RunningFire
-from gisrisk.hazards.runoff import Barriers, Outflow, is_level, run_off
-from gisrisk.hazards.stream_bed import NOISE_M
-from gisrisk.hazards.wetted_ground import WettedGround
+from gisrisk.hazards.runoff import Barriers, Outflow, Runoff, is_level, run_off
+from gisrisk.hazards.stream_bed import NOISE_M, stream_bed
+from gisrisk.hazards.wetted_ground import Liquid, WettedGround, wetted_grounds
 from gisrisk.physics.cores import in_processes
 from gisrisk.physics.flame import Footprint
 from gisrisk.site.assets import Bund, Tank, disc, footprint_of
@@ -30,7 +30,9 @@ _SHORTEST_STRETCH_M = 0.5
 _CLEAR_OF_WALL_M = 0.1
 # On ground smoother than this a routed pool is all but round already. This program's choice.
 _SMOOTH_M = 0.02
-_LONG_FROM_SPILLS = 25
+# Liquid this near to a wall lies against it.
+_AGAINST_M = 1.0
+_SPILLS_A_BATCH, _LONG_FROM_SPILLS = 50, 200
 
 
 def levels_along_m(terrain: Terrain, outline: shapely.Geometry) -> np.ndarray:
@@ -51,10 +53,8 @@ def _depth_m(bund: Bund, terrain: Terrain | None) -> float:
 
 def _is_topped(bund: Bund, liquid: shapely.Geometry, terrain: Terrain) -> bool:
     """Whether liquid lies against a wall on ground as high as the wall's lowest top."""
-    wall = bund.footprint.outline.boundary
-    if not wall.dwithin(liquid, 1.0) or (wet := wall.intersection(liquid.buffer(1.0))).is_empty:
-        return False
-    return bool(np.ptp(levels_along_m(terrain, wet)) >= bund.height_m)
+    wet = bund.footprint.outline.boundary.intersection(liquid.buffer(_AGAINST_M))
+    return not wet.is_empty and bool(np.ptp(levels_along_m(terrain, wet)) >= bund.height_m)
 
 
 def overtopped(_: Conditions, bund: Footprint, area_ratio: float) -> Footprint:
@@ -100,6 +100,44 @@ class Spill(NamedTuple):
     volume_m3: float
     area_m2: float
     depth_m: float
+
+
+class Escape(NamedTuple):
+    """Spills that each cover one of `flats` on level ground, and elsewhere run downhill.
+
+    `outflow` is what leaves the outermost wall round `bund`, or else the middle of a flat.
+    A wave has `splashed` some ground all round the wall before it runs off.
+    """
+
+    flats: Sequence[Footprint]
+    outflow: Outflow
+    bund: Bund | None
+    splashed: Footprint | None = None
+
+
+class _Run(NamedTuple):
+    """One of the spills of an `Escape`."""
+
+    flat: Footprint
+    outflow: Outflow
+    bund: Bund | None
+    splashed: Footprint | None
+
+    @property
+    def walled(self) -> Footprint | None:
+        return self.bund.outermost.footprint if self.bund else None
+
+    @property
+    def beyond_m2(self) -> float:
+        return self.flat.area_m2 - (self.walled.area_m2 if self.walled else 0)
+
+    @property
+    def source(self) -> shapely.Geometry:
+        return self.walled.outline if self.walled else shapely.Point(self.flat.x, self.flat.y)
+
+    @property
+    def escapes(self) -> bool:
+        return self.outflow.volume_m3 > 0 and self.beyond_m2 > 0.002 * self.flat.area_m2
 
 
 class Ground:
@@ -178,81 +216,89 @@ class Ground:
         bund: Bund | None,
         splashed: Footprint | None = None,
     ) -> PoolFire:
-        """The fire of a spill that covers `flat` on level ground, and elsewhere runs downhill.
-
-        `outflow` is what leaves the outermost wall round `bund`, or else the middle of `flat`.
-        A wave has `splashed` some ground all round the wall before it runs off.
-        """
-        return self.fires(kind, conditions, fuel, [flat], outflow, bund, splashed)[0]
+        """The fire of one spill. The last four arguments are those of an `Escape`."""
+        return self.fires(kind, conditions, fuel, Escape([flat], outflow, bund, splashed))[0]
 
     def fires(
-        self,
-        kind: type[PoolFire],
-        conditions: Conditions,
-        fuel: Fuel,
-        flats: Sequence[Footprint],
-        outflow: Outflow,
-        bund: Bund | None,
-        splashed: Footprint | None = None,
+        self, kind: type[PoolFire], conditions: Conditions, fuel: Fuel, escape: Escape
     ) -> list[PoolFire]:
-        """The `fire` of each of some spills. All variants of a study share the ground they wet."""
         if not conditions.terrain:
-            return [kind.on(conditions, flat, fuel) for flat in flats]
-        known = conditions.on_terrain(empty_store, tuple(self._bunds), outflow, bund, splashed)
-        missing = [flat for flat in dict.fromkeys(flats) if flat not in known]
-        route = partial(self._wetted, conditions, outflow, bund, splashed)
-        found = in_processes(route, missing, len(missing) >= _LONG_FROM_SPILLS, map)
-        known.update(zip(missing, found, strict=True))
+            return [kind.on(conditions, flat, fuel) for flat in escape.flats]
+        self.route(conditions, [escape])
+        known = self._known(conditions, escape)
         running = RunningBundFire if kind is BundFire else RunningFire
         return [
-            conditions.shared(running, known[flat], fuel)
-            if known[flat]
+            conditions.shared(running, wetted, fuel)
+            if (wetted := known[flat])
             else kind.on(conditions, flat, fuel)
-            for flat in flats
+            for flat in escape.flats
         ]
 
-    def _wetted(
-        self,
-        conditions: Conditions,
-        outflow: Outflow,
-        bund: Bund | None,
-        splashed: Footprint | None,
-        flat: Footprint,
-    ) -> WettedGround | None:
-        """None where the spill stays in `flat`."""
-        walled = bund.outermost.footprint if bund else None
-        beyond_m2 = flat.area_m2 - (walled.area_m2 if walled else 0)
-        stays = outflow.volume_m3 <= 0 or beyond_m2 <= 0.002 * flat.area_m2
-        if stays or is_level(conditions, flat):
-            return None
-        assert conditions.terrain
+    def route(self, conditions: Conditions, escapes: Sequence[Escape]) -> None:
+        """Find the ground that spills wet, ahead of their `fires`: many keep all cores busy."""
+        if not conditions.terrain:
+            return
+        missing = {}
+        for escape in escapes:
+            known = self._known(conditions, escape)
+            for flat in escape.flats:
+                if flat not in known:
+                    missing[_Run(flat, *escape[1:])] = known
+        runs = list(missing)
+        batches = [runs[k : k + _SPILLS_A_BATCH] for k in range(0, len(runs), _SPILLS_A_BATCH)]
+        if is_long := len(runs) >= _LONG_FROM_SPILLS:
+            conditions.on_terrain(stream_bed)  # once, and not in every process
+        found = in_processes(partial(self._wetted, conditions), batches, is_long, map)
+        for (run, known), wetted in zip(missing.items(), chain.from_iterable(found), strict=True):
+            known[run.flat] = wetted
+
+    def _known(
+        self, conditions: Conditions, escape: Escape
+    ) -> dict[Footprint, WettedGround | None]:
+        """All variants of a study share the ground that spills wet."""
+        return conditions.on_terrain(empty_store, tuple(self._bunds), *escape[1:])
+
+    def _wetted(self, conditions: Conditions, runs: list[_Run]) -> list[WettedGround | None]:
+        """None where a spill stays in its `flat`."""
+        terrain = conditions.terrain
+        assert terrain
+        running = [run for run in runs if run.escapes and not is_level(conditions, run.flat)]
+        if not running:
+            return [None] * len(runs)
         # A wall that is only assumed protects nobody.
         standing = [each for each in self._bunds if not (each.assumed or each.outer)]
-        source = walled.outline if walled else shapely.Point(flat.x, flat.y)
-        while True:
-            walls = conditions.on_terrain(Barriers, tuple(each.footprint for each in standing))
-            runoff = conditions.on_terrain(
-                run_off, source, outflow._replace(most_m2=beyond_m2), walls
-            )
-            # A wall that is overtopped earns no credit, and the spill is routed without it.
-            kept = [
-                each
-                for each in standing
-                if each.footprint is walled
-                or not _is_topped(each, runoff.outline, conditions.terrain)
-            ]
-            if len(kept) == len(standing):
-                break
-            standing = kept
-        if runoff.outline.is_empty:
-            return None
-        relief_m = np.ptp(levels_along_m(conditions.terrain, flat.outline))
-        if not bund and _SMOOTH_M < relief_m <= NOISE_M:
-            # The relief may be noise, so the pool of level ground burns too.
-            splashed = flat
-        return conditions.on_terrain(
-            WettedGround, runoff, splashed or walled, flat if bund else None
-        )
+        liquids = {}
+        for run, runoff in zip(running, self._run_off(conditions, running, standing), strict=True):
+            if runoff.outline.is_empty:
+                continue
+            if run.bund:
+                liquids[run] = Liquid(runoff, run.splashed or run.walled, run.flat)
+            elif _SMOOTH_M < np.ptp(levels_along_m(terrain, run.flat.outline)) <= NOISE_M:
+                # The relief may be noise, so the pool of level ground burns too.
+                liquids[run] = Liquid(runoff, run.flat)
+            else:
+                liquids[run] = Liquid(runoff, run.splashed)
+        wetted = dict(zip(liquids, wetted_grounds(terrain, list(liquids.values())), strict=True))
+        return [wetted.get(run) for run in runs]
+
+    def _run_off(
+        self, conditions: Conditions, runs: list[_Run], standing: list[Bund]
+    ) -> list[Runoff]:
+        """A wall that is overtopped earns no credit, and that spill is routed without it."""
+        assert conditions.terrain
+        walls = conditions.on_terrain(Barriers, tuple(each.footprint for each in standing))
+        outflows = [run.outflow._replace(most_m2=run.beyond_m2) for run in runs]
+        runoffs = run_off(conditions, [run.source for run in runs], outflows, walls)
+        outlines, topped = [each.outline for each in runoffs], defaultdict(list)
+        for k, index in self._tree.query(outlines, "dwithin", _AGAINST_M).T.tolist():
+            bund = self._bunds[index]
+            is_in_the_way = bund in standing and bund.footprint is not runs[k].walled
+            if is_in_the_way and _is_topped(bund, outlines[k], conditions.terrain):
+                topped[k].append(bund)
+        for k, bunds in topped.items():
+            kept = [each for each in standing if each not in bunds]
+            (runoffs[k],) = self._run_off(conditions, [runs[k]], kept)
+        return runoffs
 
     def pool(
         self, conditions: Conditions, x: float, y: float, spill: Spill, bund: Bund | None

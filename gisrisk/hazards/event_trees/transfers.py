@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -12,14 +12,15 @@ import shapely
 
 from gisrisk.hazards.bleve import FILL, Bleve
 from gisrisk.hazards.event_trees import gas_releases as releases
-from gisrisk.hazards.event_trees.ground import Ground, Spill
+from gisrisk.hazards.event_trees.ground import Escape, Ground, Spill
 from gisrisk.hazards.event_trees.ignition import LONGEST_RELEASE_S, Ignitions, Loss
-from gisrisk.hazards.event_trees.routes import TOUCHING_M, Hole, Route, places_along
+from gisrisk.hazards.event_trees.routes import TOUCHING_M, Hole, Route, places_along, routes_of
 from gisrisk.hazards.event_trees.scenario import (
     Branch,
     Release,
     Scenario,
     StatedJet,
+    own_frequencies,
     unprevented,
 )
 from gisrisk.hazards.event_trees.storage import add_burst_cloud
@@ -32,7 +33,7 @@ from gisrisk.physics.gas import gas_outflow_kg_s, head_bar, liquid_outflow_kg_s
 from gisrisk.physics.jet_fire import Jet
 from gisrisk.site.assets import Bund, LoadingBay, Pipeline, Tank, disc
 from gisrisk.site.diagnostics import Diagnostics
-from gisrisk.site.frequencies import Frequencies, pipe_failures
+from gisrisk.site.frequencies import Frequencies, Ignition, pipe_failures
 from gisrisk.site.fuels import Fuel
 from gisrisk.site.study import Study
 
@@ -58,6 +59,18 @@ class _Break(NamedTuple):
     held_m3: float = 0.0
     line: shapely.LineString | None = None
 
+    @property
+    def is_rupture(self) -> bool:
+        return self.hole_mm >= self.asset.diameter_mm
+
+
+class _Pools(NamedTuple):
+    """What a break of liquid lets out, and its pools at each hole: lit at once, and lit later."""
+
+    spilled: Release
+    ignition: Ignition
+    lit: list[tuple[str, list[Hole], Escape]]
+
 
 class Transfers:
     """Adds the scenarios of pipelines and bays. Any of `tanks` may feed a broken one."""
@@ -67,7 +80,17 @@ class Transfers:
         by_height = sorted(tanks, key=lambda tank: tank.height_m)
         self._tallest_m: dict[Fuel | None, float] = {t.fuel: t.height_m for t in by_height}
 
-    def add_pipeline(self, pipe: Pipeline, route: Route, frequencies: Frequencies) -> None:
+    def add_pipelines(self, pipes: Sequence[Pipeline], study_wide: Frequencies) -> None:
+        breaks = [
+            release
+            for pipe, route in zip(pipes, routes_of(pipes), strict=True)
+            for release in self._breaks_of(pipe, route, own_frequencies(study_wide, pipe))
+        ]
+        self._add(breaks)
+
+    def _breaks_of(
+        self, pipe: Pipeline, route: Route, frequencies: Frequencies
+    ) -> Iterator[_Break]:
         failures = pipe_failures(frequencies.pipelines, pipe.diameter_mm)
         all_leaks = sum(failure.per_m_year for failure in failures if failure.event != "rupture")
         stretches = [(0.0, route.line.length, None)]
@@ -84,7 +107,7 @@ class Transfers:
                     tree = (Branch(f"{event} in {own_m:,.0f} m", per_m_year * own_m),)
                     where = partial(places_along, route, start_m, end_m), bund
                     line = route.held_m3, route.line
-                    self._add(_Break(pipe, frequencies, event, tree, hole_mm, *where, *line))
+                    yield _Break(pipe, frequencies, event, tree, hole_mm, *where, *line)
 
     def add_bay(self, bay: LoadingBay, frequencies: Frequencies) -> None:
         where = lambda _: [Hole(bay.x, bay.y)], self._ground.bund_at(shapely.Point(bay.x, bay.y))
@@ -93,13 +116,13 @@ class Transfers:
             per_year = bay.overrides.get(f"{failure}_per_hour", usual) * bay.hours_per_year
             event = f"{bay.connection} {failure}"
             tree = Branch(event, per_year), *unprevented(bay.barriers, f"arm {failure}")
-            self._add(_Break(bay, frequencies, event, tree, share * bay.diameter_mm, *where))
+            self._add([_Break(bay, frequencies, event, tree, share * bay.diameter_mm, *where)])
         bursts = frequencies.tanker_burst_per_year * bay.hours_per_year / _HOURS_A_YEAR
         if bay.phase == "liquid":
             burst = _Break(
                 bay, frequencies, "tanker burst", (Branch("tanker burst", bursts),), 0, *where
             )
-            self._add_pools(burst, math.inf, bay.tanker_m3)
+            self._add_pools(burst, self._pools_of(burst, math.inf, bay.tanker_m3))
         elif bay.phase == "liquefied":
             self._add_tanker_bleve(bay, frequencies, bursts)
 
@@ -126,32 +149,44 @@ class Transfers:
         tree = (Branch("tanker BLEVE", per_year),)
         self._ignitions.trees.add(Scenario(bay, "tanker burst", tree, ((1, fire),)))
 
-    def _add(self, release: _Break) -> None:
+    def _add(self, breaks: list[_Break]) -> None:
+        pools = [
+            self._pools_of(each, *self._spilt(each)) if each.asset.phase == "liquid" else None
+            for each in breaks
+        ]
+        escapes = [escape for own in pools if own for *_, escape in own.lit]
+        self._ground.route(self._conditions, escapes)
+        for release, own in zip(breaks, pools, strict=True):
+            if own:
+                self._add_pools(release, own)
+            else:
+                self._add_jets(release, self._jet_of(release))
+
+    def _jet_of(self, release: _Break) -> Jet:
         asset, fuel, conditions = release.asset, release.asset.fuel, self._conditions
         hole_mm, bar = release.hole_mm, asset.pressure_bar
-        is_rupture, pumped_kg_s = hole_mm >= asset.diameter_mm, RUN_OUT * asset.flow_kg_s
         if asset.phase == "gas":
             assert fuel.gas
             gas = fuel.gas.molar_mass_kg_mol, fuel.gas.heat_capacity_ratio
             flow_kg_s = gas_outflow_kg_s(hole_mm, bar, conditions.air.temperature_k, *gas)
-            self._add_jets(release, releases.jet_of(conditions, fuel, flow_kg_s, bar, True))
-        elif asset.phase == "liquefied" and is_rupture:
-            least_kg_s = max(pumped_kg_s, _largest_leak_kg_s(release))
-            jet = releases.broken_line_jet(conditions, fuel, hole_mm, bar, least_kg_s)
-            self._add_jets(release, jet)
-        elif asset.phase == "liquefied":
-            flow_kg_s = liquid_outflow_kg_s(hole_mm, bar, fuel.density_kg_m3)
-            self._add_jets(release, releases.jet_of(conditions, fuel, flow_kg_s, bar, False))
-        else:
-            bar = max(bar, head_bar(self._tallest_m.get(fuel, 0), fuel.density_kg_m3))
-            pipe_m = asset.supply_m * is_rupture
-            flow_kg_s = liquid_outflow_kg_s(hole_mm, bar, fuel.density_kg_m3, pipe_m)
-            if is_rupture:
-                flow_kg_s = max(flow_kg_s, pumped_kg_s, _largest_leak_kg_s(release))
-            volume_m3 = flow_kg_s * asset.isolation_s / fuel.density_kg_m3
-            self._add_pools(release, flow_kg_s, volume_m3 + is_rupture * release.held_m3)
+            return releases.jet_of(conditions, fuel, flow_kg_s, bar, True)
+        if release.is_rupture:
+            return releases.broken_line_jet(conditions, fuel, hole_mm, bar, _least_kg_s(release))
+        flow_kg_s = liquid_outflow_kg_s(hole_mm, bar, fuel.density_kg_m3)
+        return releases.jet_of(conditions, fuel, flow_kg_s, bar, False)
 
-    def _add_pools(self, release: _Break, flow_kg_s: float, volume_m3: float) -> None:
+    def _spilt(self, release: _Break) -> tuple[float, float]:
+        """The flow of a liquid in kg/s, and its volume in m3."""
+        asset, fuel, is_rupture = release.asset, release.asset.fuel, release.is_rupture
+        bar = max(asset.pressure_bar, head_bar(self._tallest_m.get(fuel, 0), fuel.density_kg_m3))
+        pipe_m = asset.supply_m * is_rupture
+        flow_kg_s = liquid_outflow_kg_s(release.hole_mm, bar, fuel.density_kg_m3, pipe_m)
+        if is_rupture:
+            flow_kg_s = max(flow_kg_s, _least_kg_s(release))
+        volume_m3 = flow_kg_s * asset.isolation_s / fuel.density_kg_m3
+        return flow_kg_s, volume_m3 + is_rupture * release.held_m3
+
+    def _pools_of(self, release: _Break, flow_kg_s: float, volume_m3: float) -> _Pools:
         """Lit at once, a pool grows until it burns as fast as it is fed. Later, it has spread."""
         asset, fuel, bund = release.asset, release.asset.fuel, release.bund
         ignition = releases.pool_ignition(release.frequencies, fuel, volume_m3 * fuel.density_kg_m3)
@@ -171,18 +206,25 @@ class Transfers:
         if flow_m3_s == math.inf:
             flow_m3_s = volume_m3 / SUDDEN_LOSS_S
         outflow = Outflow(volume_m3 - kept_m3, flow_m3_s, asset.pool_depth_m)
-        event, lit = f"{release.event}{f' in {bund.id}' if bund else ''}", []
+        lit = []
         for when, area_m2, held_m3 in (
             ("at once", steady_m2, 0.0 if steady_m2 < spread_m2 else volume_m3),
             ("later", spread_m2, volume_m3),
         ):
             if bund and not held_m3 and area_m2 > bund.footprint.area_m2:
                 held_m3 = volume_m3 * (1 - bund.footprint.area_m2 / area_m2)
-            shares: dict[Hazard, float] = {}
             spill = Spill(held_m3, area_m2, asset.pool_depth_m)
             places = release.places(math.sqrt(4 * area_m2 / math.pi) / _POOLS_A_DIAMETER)
             pools = [self._ground.pool(self._conditions, at.x, at.y, spill, bund) for at in places]
-            burning = self._ground.fires(PoolFire, self._conditions, fuel, pools, outflow, bund)
+            lit.append((when, places, Escape(pools, outflow, bund)))
+        return _Pools(spilled, ignition, lit)
+
+    def _add_pools(self, release: _Break, pools: _Pools) -> None:
+        asset, bund, (spilled, ignition, _) = release.asset, release.bund, pools
+        event, lit = f"{release.event}{f' in {bund.id}' if bund else ''}", []
+        for when, places, escape in pools.lit:
+            shares: dict[Hazard, float] = {}
+            burning = self._ground.fires(PoolFire, self._conditions, asset.fuel, escape)
             for place, fire in zip(places, burning, strict=True):
                 shares[fire] = shares.get(fire, 0) + place.share
             fires = tuple((share, fire) for fire, share in shares.items())
@@ -251,11 +293,12 @@ def describe_transfers(study: Study, diagnostics: Diagnostics) -> None:
         )
 
 
-def _largest_leak_kg_s(release: _Break) -> float:
-    """A rupture lets out no less."""
+def _least_kg_s(release: _Break) -> float:
+    """A rupture lets out no less than its pump gives, or than the largest leak."""
     asset = release.asset
     holes_mm = [releases.LEAK_SHARE_OF_BORE * asset.diameter_mm]
     if isinstance(asset, Pipeline):
         failures = pipe_failures(release.frequencies.pipelines, asset.diameter_mm)
         holes_mm += [each.hole_mm for each in failures if each.hole_mm < asset.diameter_mm]
-    return liquid_outflow_kg_s(max(holes_mm), asset.pressure_bar, asset.fuel.density_kg_m3)
+    leak_kg_s = liquid_outflow_kg_s(max(holes_mm), asset.pressure_bar, asset.fuel.density_kg_m3)
+    return max(RUN_OUT * asset.flow_kg_s, leak_kg_s)
