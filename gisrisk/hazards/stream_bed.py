@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from gisrisk.hazards.conditions import Conditions
-from gisrisk.physics.jit import Float32s, kernel
+from gisrisk.physics.jit import Float32s, inlined_leaf, kernel
 from gisrisk.site.terrain import LevelGrid, Surface
 
 # A fall of less than this may be a DEM's noise. This program's choice.
@@ -60,14 +60,39 @@ def _flooded_m(levels_m: Float32s, outlets_m: Float32s) -> Float32s:
     and at that level. Both are (rows, columns). This is the priority flood of Barnes et al. (2014).
     """
     (rows, columns), water_m = levels_m.shape, outlets_m.copy()
-    rim = [
-        (water_m[i, j], i, j) for i in range(rows) for j in range(columns) if water_m[i, j] < np.inf
-    ]
+    # A sweep from each corner settles most cells, far quicker than the heap can.
+    for down, across in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
+        for row in range(1, rows):
+            i = row if down > 0 else rows - 1 - row
+            for column in range(1, columns):
+                j = column if across > 0 else columns - 1 - column
+                behind_m = min(water_m[i - down, j], water_m[i, j - across])
+                water_m[i, j] = min(water_m[i, j], max(behind_m, levels_m[i, j]))
+    rim = [(water_m[0, 0], 0, 0)][:0]
+    for row in range(rows):
+        for column in range(columns):
+            level_m = water_m[row, column]
+            for i, j in _beside(row, column):
+                if _drains(levels_m, water_m, i, j, level_m):
+                    rim.append((level_m, row, column))
+                    break
     heapq.heapify(rim)
     while rim:
         level_m, row, column = heapq.heappop(rim)
-        for i, j in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
-            if 0 <= i < rows and 0 <= j < columns and max(level_m, levels_m[i, j]) < water_m[i, j]:
+        for i, j in _beside(row, column):
+            if _drains(levels_m, water_m, i, j, level_m):
                 water_m[i, j] = max(level_m, levels_m[i, j])
                 heapq.heappush(rim, (water_m[i, j], i, j))
     return water_m
+
+
+@inlined_leaf
+def _beside(row: int, column: int) -> tuple[tuple[int, int], ...]:
+    return (row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)
+
+
+@inlined_leaf
+def _drains(levels_m: Float32s, water_m: Float32s, i: int, j: int, to_m: float) -> bool:
+    """Whether a cell's water would fall, were it let out at this level."""
+    rows, columns = levels_m.shape
+    return 0 <= i < rows and 0 <= j < columns and max(to_m, levels_m[i, j]) < water_m[i, j]
