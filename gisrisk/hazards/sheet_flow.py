@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gisrisk.hazards.outlines import Rings, gap_m, is_within
-from gisrisk.physics.jit import Bools, Float64s, Int64s, inner, kernel, leaf
+from gisrisk.physics.jit import Bools, Float64s, Int64s, inlined_leaf, inner, kernel, leaf
 from gisrisk.site.terrain import Surface, surface_level_m
 
 SLOPE_OVER_M = 20.0
@@ -60,6 +60,13 @@ def _place(x0: float, y0: float, cell_m: float, number: int) -> tuple[float, flo
 
 
 @leaf
+def _level_m(grid: FlowGrid, number: int) -> float:
+    x, y = _place(grid.x, grid.y, grid.cell_m, number)
+    is_walled = number != 0 and (is_within(grid.walls, x, y) or gap_m(grid.bund, x, y) < 0)
+    return np.inf if is_walled else surface_level_m(grid.bed, x, y)
+
+
+@inlined_leaf
 def _slot(grid: FlowGrid, table: _Table, number: int) -> int:
     """Where a cell is in the table. It is entered, if it is not there yet."""
     size = table.numbers.size
@@ -68,14 +75,12 @@ def _slot(grid: FlowGrid, table: _Table, number: int) -> int:
         if table.numbers[slot] == number:
             return slot
         slot = slot + 1 if slot + 1 < size else 0
-    x, y = _place(grid.x, grid.y, grid.cell_m, number)
-    is_walled = number != 0 and (is_within(grid.walls, x, y) or gap_m(grid.bund, x, y) < 0)
     table.is_taken[slot], table.numbers[slot] = True, number
-    table.levels_m[slot] = np.inf if is_walled else surface_level_m(grid.bed, x, y)
+    table.levels_m[slot] = _level_m(grid, number)
     return slot
 
 
-@leaf
+@inlined_leaf
 def _meet(grid: FlowGrid, table: _Table, number: int) -> None:
     slot = _slot(grid, table, number)
     if not table.is_met[slot]:
@@ -83,7 +88,7 @@ def _meet(grid: FlowGrid, table: _Table, number: int) -> None:
         table.counts[_SHORE] += 1
 
 
-@leaf
+@inlined_leaf
 def _soak(grid: FlowGrid, table: _Table, number: int) -> None:
     slot = _slot(grid, table, number)
     table.counts[_WET] += not table.is_wet[slot]
