@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterator
+from itertools import product
 
 import numpy as np
 import shapely
@@ -35,23 +36,16 @@ class _JetFlames:
     """The distinct flames of a jet in the study's winds, as frustums about its hole."""
 
     def __init__(self, conditions: Conditions, jet: Jet, bearing_deg: float | None) -> None:
+        winds, wind_of_weather = conditions.shared(_winds_about, bearing_deg)
+        if bearing_deg is None:
+            upright = conditions.shared(_vertical, jet)
+            keys = [(upright[m_s], deg if upright[m_s].bend_deg else 0.0) for m_s, deg in winds]
+        else:
+            level = conditions.shared(_horizontal, jet)
+            keys = [(level[wind], bearing_deg) for wind in winds]
         rows: dict[tuple[JetFlame, float], int] = {}
-        row_of_weather = []
-        for speed_m_s, downwind_deg in zip(
-            conditions.speed_m_s, conditions.downwind_deg, strict=True
-        ):
-            if bearing_deg is None:
-                flame = conditions.shared(_vertical, jet, speed_m_s)
-                key = flame, downwind_deg if flame.bend_deg else 0.0
-            else:
-                off_wind_deg = abs((bearing_deg - downwind_deg + 180) % 360 - 180) + 1e-6
-                off_wind_deg -= off_wind_deg % _WIND_ANGLE_STEP_DEG
-                key = (
-                    conditions.shared(_horizontal, jet, speed_m_s, round(off_wind_deg)),
-                    bearing_deg,
-                )
-            row_of_weather.append(rows.setdefault(key, len(rows)))
-        self.row_of_weather = np.array(row_of_weather)
+        row_of_wind = np.array([rows.setdefault(key, len(rows)) for key in keys])
+        self.row_of_weather = row_of_wind[wind_of_weather]
 
         flames = JetFlame(*np.array([flame for flame, _ in rows]).T)
         self.bearing_deg = np.array([bearing for _, bearing in rows])
@@ -72,7 +66,8 @@ class _JetFlames:
         rise_m = np.abs(self.tips_m - self.starts_m)[:, 2] + 2 * widest_m
         radius_m, power = lean_m / 2 + widest_m, np.ascontiguousarray(self.power_kw_m2)
         self.envelopes = Envelopes(middle_m, radius_m, rise_m, power, 0 * rise_m, power)
-        self.nearest_middle_m = float(middle_m.min())
+        ahead_m = float(middle_m.min())
+        self.nearest_middle_m = ahead_m, *(ahead_m * unit_vectors(bearing_deg or 0)).tolist()
         self.top_m = float((self.tips_m[:, 2] + widest_m).max())
 
 
@@ -81,12 +76,28 @@ def _reach_m(conditions: Conditions, flames: _JetFlames, flux_kw_m2: float) -> f
     return flux_reach_m(flames.envelopes, air, float(flux_kw_m2))
 
 
-def _vertical(_: Conditions, jet: Jet, speed_m_s: float) -> JetFlame:
-    return vertical_flame(jet, speed_m_s)
+def _winds_about(
+    conditions: Conditions, bearing_deg: float | None
+) -> tuple[list[tuple[float, float]], NDArray]:
+    """The distinct winds' speeds and angles from a level jet, or else their bearings; and which
+    of them each weather case has."""
+    angles_deg = conditions.downwind_deg
+    if bearing_deg is not None:
+        angles_deg = abs((bearing_deg - angles_deg + 180) % 360 - 180) + 1e-6
+        angles_deg = np.rint(angles_deg - angles_deg % _WIND_ANGLE_STEP_DEG)
+    winds: dict[tuple[float, float], int] = {}
+    cases = zip(conditions.speed_m_s.tolist(), angles_deg.tolist(), strict=True)
+    wind_of_weather = np.array([winds.setdefault(case, len(winds)) for case in cases])
+    return list(winds), wind_of_weather
 
 
-def _horizontal(_: Conditions, jet: Jet, speed_m_s: float, off_wind_deg: float) -> JetFlame:
-    return horizontal_flame(jet, speed_m_s, off_wind_deg)
+def _vertical(conditions: Conditions, jet: Jet) -> dict[float, JetFlame]:
+    return {m_s: vertical_flame(jet, m_s) for m_s in set(conditions.speed_m_s.tolist())}
+
+
+def _horizontal(conditions: Conditions, jet: Jet) -> dict[tuple[float, float], JetFlame]:
+    winds = product(set(conditions.speed_m_s.tolist()), range(0, 181, _WIND_ANGLE_STEP_DEG))
+    return {wind: horizontal_flame(jet, *wind) for wind in winds}
 
 
 class JetFire(SustainedFire):
@@ -134,8 +145,7 @@ class JetFire(SustainedFire):
         """A level flame's lies about its middle."""
         if self.bearing_deg is None:
             return super().circle_of(levels)
-        ahead_m, bearing = self._flames.nearest_middle_m, math.radians(self.bearing_deg)
-        east_m, north_m = ahead_m * math.sin(bearing), ahead_m * math.cos(bearing)
+        ahead_m, east_m, north_m = self._flames.nearest_middle_m
         return self.x + east_m, self.y + north_m, self.reach_of(levels) - ahead_m
 
     def rays(self) -> tuple[NDArray, NDArray]:

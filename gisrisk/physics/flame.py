@@ -73,8 +73,10 @@ class Footprint:
 def leaning_axis(length_m: ArrayLike, tilt_deg: ArrayLike, lean_to_deg: ArrayLike) -> NDArray:
     """The step from a flame's base to its top, with east, north and up in the last dimension."""
     tilt, bearing = np.radians(tilt_deg), np.radians(lean_to_deg)
-    parts = np.sin(tilt) * np.sin(bearing), np.sin(tilt) * np.cos(bearing), np.cos(tilt)
-    return np.stack(np.broadcast_arrays(*parts), axis=-1) * np.asarray(length_m)[..., None]
+    axis = np.empty((*np.broadcast(tilt, bearing).shape, 3))
+    axis[..., 0], axis[..., 1] = np.sin(tilt) * np.sin(bearing), np.sin(tilt) * np.cos(bearing)
+    axis[..., 2] = np.cos(tilt)
+    return axis * np.asarray(length_m)[..., None]
 
 
 @dataclass(frozen=True)
