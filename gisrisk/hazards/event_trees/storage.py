@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import scipy
 import shapely
 
 from gisrisk.hazards.bleve import FILL, Bleve
@@ -448,9 +447,9 @@ def _inward_jets(
 def _aimed_at_shell_m(tank: Tank, run_m: float) -> float:
     """The share of all bearings that the shell fills, summed along a pipe that leads from it."""
     radius_m = tank.footprint.outline.length / (2 * math.pi)
-    return scipy.integrate.quad(
-        lambda gap_m: math.asin(radius_m / (radius_m + gap_m)) / math.pi, 0, run_m
-    )[0]
+    out = 1 + run_m / radius_m
+    # The integral of asin(1 / r) / pi, from one radius to `out`.
+    return radius_m * ((out * math.asin(1 / out) + math.acosh(out)) / math.pi - 0.5)
 
 
 def _shell_point(tank: Tank, bearing_deg: float) -> tuple[float, float]:
