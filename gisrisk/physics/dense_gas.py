@@ -17,6 +17,7 @@ from gisrisk.physics.vapour import (
     Atmosphere,
     Floats,
     Source,
+    Substance,
 )
 
 # DEGADIS's von Karman constant, speed of a gravity front, and entrainment at that front.
@@ -70,6 +71,16 @@ class Slab(NamedTuple):
     depth_m: Floats
     concentration: Floats
     temperature_k: Floats
+
+
+class _Vapour(NamedTuple):
+    """The fields of a `Source` that are the same in every class."""
+
+    substance: Substance
+    air_kg_kg: float
+    cold_j_kg: float
+    jet_m_s: float
+    height_m: float
 
 
 _Box = tuple[float, ...]  # the fields of a `Slab`, in one class at one age
@@ -146,18 +157,35 @@ def slab(source: Source, atmosphere: Atmosphere, down_to: float) -> Slab:
     """
     release = source.mass_kg, source.duration_s, source.radius_m
     by_class = np.broadcast_arrays(*release, atmosphere.wind_m_s, *_wind_profile(atmosphere))
-    marches = [_march(source, atmosphere, *each) for each in np.transpose(by_class).tolist()]
+    scalars = source.air_kg_kg, source.cold_j_kg, source.jet_m_s, source.height_m
+    vapour = _Vapour(source.substance, *map(float, scalars))
+    classes = tuple(map(tuple, np.transpose(by_class).tolist()))
+    ages = _ages(vapour, atmosphere.air, float(atmosphere.roughness_m), classes, float(down_to))
+    return Slab(*np.moveaxis(ages.copy(), 2, 0))
+
+
+@lru_cache(maxsize=512)
+def _ages(
+    vapour: _Vapour,
+    air: Air,
+    roughness_m: float,
+    classes: tuple[tuple[float, ...], ...],
+    down_to: float,
+) -> Floats:
+    """The boxes by age and class. They are kept, since variants of a study share most clouds."""
+    marches = [_march(vapour, air, roughness_m, *each) for each in classes]
     ages: list[tuple[_Box, ...]] = []
     for boxes in islice(zip(*marches, strict=True), _MOST_STEPS):
         ages.append(boxes)
         if len(ages) > 1 and max(box[_CONCENTRATION] for box in boxes) < down_to:
             break
-    return Slab(*np.moveaxis(np.array(ages), 2, 0))
+    return np.array(ages)
 
 
 def _march(
-    source: Source,
-    atmosphere: Atmosphere,
+    source: _Vapour,
+    air: Air,
+    roughness_m: float,
     mass_kg: float,
     duration_s: float,
     radius_m: float,
@@ -167,7 +195,7 @@ def _march(
     per_obukhov_m: float,
 ) -> Iterator[_Box]:
     """The `slab` of one class, age by age. On so few numbers NumPy is much slower."""
-    air, substance = atmosphere.air, source.substance
+    substance = source.substance
     air_k, air_kg_m3 = air.temperature_k, air.density_kg_m3
     stable, unstable = 4.7 * max(per_obukhov_m, 0), 9 * max(-per_obukhov_m, 0)
     profile = 1 + exponent
@@ -182,8 +210,8 @@ def _march(
     forced_m_s = friction**2 / wind_m_s
 
     # Air to each kilogram of vapour, travel, slump, and the width that a jet adds.
-    state = [float(source.air_kg_kg), 0.0, 0.0, 0.0]
-    cold, jet_m_s, depth = float(source.cold_j_kg), float(source.jet_m_s), 1.0
+    state = [source.air_kg_kg, 0.0, 0.0, 0.0]
+    cold, jet_m_s, depth = source.cold_j_kg, source.jet_m_s, 1.0
     for step in count():
         mixed, travel, slump, widening = state
         air_capacity = mixed * AIR_HEAT_CAPACITY_J_KG_K
@@ -205,7 +233,7 @@ def _march(
         length = side_m2 / depth
         speed = carrying * depth**exponent + jet
         head = gravity * depth
-        drag = (_KARMAN / math.log1p(depth / atmosphere.roughness_m)) ** 2
+        drag = (_KARMAN / math.log1p(depth / roughness_m)) ** 2
         front = math.sqrt(head / (_FRONT**-2 + drag * half_width / depth))
         shear = friction + _JET * jet / stirring
         convection = GRAVITY_M_S2 * max(cooling, 0) / kelvin * depth / (shear * speed)
