@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import ClassVar, Self
@@ -18,26 +17,23 @@ from gisrisk.hazards.hazard import (
     FLUX,
     IN_FLAME,
     Effects,
-    FlameSize,
     Measure,
     Receivers,
     unit_vectors,
 )
+from gisrisk.hazards.pool_flames import PoolFlames, envelope_of
 from gisrisk.hazards.radiant import SustainedFire, highest_of
 from gisrisk.hazards.targets import EscalationVector, Targets
-from gisrisk.physics.air import Transmissivity
-from gisrisk.physics.flame import Footprint, leaning_axis
+from gisrisk.physics.flame import Footprint, outlines_of
 from gisrisk.physics.jit import lazy
-from gisrisk.physics.pool_fire import POOL_MODELS, drag_m
+from gisrisk.physics.pool_fire import POOL_MODELS
 from gisrisk.physics.radiation import (
     STANDING_HEIGHT_M,
-    Envelopes,
     Flames,
     Radiation,
-    flux_reach_m,
-    packed_transmissivity,
     radiate,
 )
+from gisrisk.physics.walls import Outlines
 from gisrisk.site.assets import equal_area_diameter_m
 from gisrisk.site.diagnostics import Diagnostic
 from gisrisk.site.fuels import Fuel
@@ -48,16 +44,6 @@ _RAYS = 32
 _TABLE_PAYS_FROM = 4000
 _TABLES_KEPT, _MAP_STEPS_WITHIN, _FAINTEST_TABLED = 150, 28, 0.5
 _WINDS_TRIED = [0, -1]
-# Round pools that are this near in size share an envelope.
-_SIZES_A_DOUBLING = 24
-# An envelope has the highest flux found at each of these distances, in radii, times a margin.
-_ENVELOPE_RADII, _ENVELOPE_MARGIN = np.append(0, np.geomspace(1.1, 100, 71)), 1.2
-_ASIDE_OF_DOWNWIND = np.radians([0, 35, 80, 150])
-# In heights of the flame, plus distances from it: it also shows its top, and its side from below.
-_TRIED_HEIGHTS = np.c_[
-    [0, 0, 0.07, 0.4, 0.65, 0.85, 1, 1, 1], [-0.5, -0.15, 0, 0, 0, 0, 0.05, 0.3, 0.6]
-]
-_CLEAR_OF_FLAME = 1.12
 _IF_TOO_WIDE = {
     "shokri-beyler": "; its emissive power collapses there, so the flux is too low: use two-zone",
     "mudan": "; there it is all smoke, and too dim close by: use two-zone",
@@ -65,63 +51,6 @@ _IF_TOO_WIDE = {
 _ALCOHOL_EVIDENCE = (
     "ethanol fires 18 m across gave two to three times the flux calculated for gasoline"
 )
-
-
-class _PoolFlames:
-    """The distinct flames that a pool of one size gives in the study's winds."""
-
-    def __init__(self, conditions: Conditions, fuel: Fuel, diameter_m: float) -> None:
-        settings, speed_m_s = conditions.model, conditions.speed_m_s
-        self.model_name = "clear" if fuel.burning.clear_power_kw_m2 else settings.pool_fire
-        model = POOL_MODELS[self.model_name]
-        flame = model.flame(fuel.burning, diameter_m, speed_m_s, conditions.air)
-        dragged_m = drag_m(diameter_m, speed_m_s) * settings.drags(self.model_name)
-        bearing_deg = np.where(flame.tilt_deg + dragged_m > 0, conditions.downwind_deg, 0)
-        rows: dict[tuple[float, ...], int] = {}
-        cases = np.column_stack(np.broadcast_arrays(*flame, dragged_m, bearing_deg)).tolist()
-        self.row_of_weather = np.array([rows.setdefault(tuple(case), len(rows)) for case in cases])
-        length_m, tilt_deg, power, clear_m, clear, *dragging = np.array(list(rows)).T
-        self.drag_m, self.bearing_deg = dragging
-        self.axes_m, self.clear_share = (
-            leaning_axis(length_m, tilt_deg, self.bearing_deg),
-            clear_m / length_m,
-        )
-        self._powers_kw_m2 = power, clear = (
-            np.array([power, np.maximum(power, clear)]) * settings.design_factor
-        )
-        self.mean_kw_m2 = power + self.clear_share * (clear - power)
-        shifts_m = self.drag_m[:, None] * unit_vectors(self.bearing_deg)
-        columns = self.axes_m, power, self.clear_share, clear, shifts_m
-        self.packed = Flames(*(np.ascontiguousarray(each, np.float32) for each in columns))
-        self.size = FlameSize(diameter_m, length_m.max(), tilt_deg.max(), clear.max())
-        self.clear_length_m = float(clear_m.max())
-        _, self.one_of_each_shape, self.shape = np.unique(
-            tilt_deg + length_m + self.drag_m, return_index=True, return_inverse=True
-        )
-        unattenuated = settings.transmissivity == "wayne" and not model.attenuated
-        self.transmissivity = Transmissivity(1.0) if unattenuated else conditions.transmissivity
-        self._reaches_m: dict[tuple[float, float], float] = {}
-
-    @lazy
-    def northward(self) -> Flames:
-        """One flame of each shape, in a wind from the south."""
-        shapes = Flames(*(column[self.one_of_each_shape] for column in self.packed))
-        lean_m, drag_m = np.hypot(*shapes.axes_m.T[:2]), np.hypot(*shapes.drag_m.T)
-        return shapes._replace(
-            axes_m=np.column_stack([0 * lean_m, lean_m, shapes.axes_m[:, 2]]),
-            drag_m=np.column_stack([0 * drag_m, drag_m]),
-        )
-
-    def reach_m(self, radius_m: float, flux_kw_m2: float) -> float:
-        """The reach of a pool that fits in this radius, kept since every tile asks for it."""
-        if (radius_m, flux_kw_m2) not in self._reaches_m:
-            (east, north, up), (power, clear) = self.axes_m.T, self._powers_kw_m2
-            half_lean_m = (np.hypot(east, north) + self.drag_m) / 2
-            columns = half_lean_m, radius_m + half_lean_m, up, power, up * self.clear_share, clear
-            envelopes = Envelopes(*(each[self.one_of_each_shape] for each in columns))
-            air = packed_transmissivity(self.transmissivity)
-            self._reaches_m[radius_m, flux_kw_m2] = flux_reach_m(envelopes, air, float(flux_kw_m2))
-        return self._reaches_m[radius_m, flux_kw_m2]
 
 
 class PoolFire(SustainedFire):
@@ -134,7 +63,7 @@ class PoolFire(SustainedFire):
 
     def __init__(self, conditions: Conditions, base: Footprint, fuel: Fuel) -> None:
         self.conditions, self.base = conditions, base
-        self._flames = flames = conditions.shared(_PoolFlames, fuel, equal_area_diameter_m(base))
+        self._flames = flames = conditions.shared(PoolFlames, fuel, equal_area_diameter_m(base))
         self.x, self.y = base.x, base.y
         self.row_of_weather, self.size = flames.row_of_weather, flames.size
         self.heights_m = base.height_m, base.height_m + flames.axes_m[:, 2].max()
@@ -183,11 +112,8 @@ class PoolFire(SustainedFire):
             dragged = radiate(self.base, flames, air, x, y, z, is_pool)
         else:
             upright = flames._replace(drag_m=0 * flames.drag_m)
-            bases = (
-                self.conditions.on_terrain(_swept, self.base, *s) for s in flames.drag_m.tolist()
-            )
-            each = [radiate(b, upright.row(k), air, x, y, z, is_pool) for k, b in enumerate(bases)]
-            dragged = Radiation(*map(np.concatenate, zip(*each, strict=True)))
+            bases = self.conditions.on_terrain(_swept, self.base, flames.drag_m.tobytes())
+            dragged = radiate(bases, upright, air, x, y, z, is_pool)
         if self.clear_length_m and is_pool:
             return dragged
         # An underside emits nothing, so an overhang can show less flame to whoever is below it.
@@ -197,12 +123,7 @@ class PoolFire(SustainedFire):
     @lazy
     def envelope(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Rising distances from (x, y), and the most flux from each of them on, at any height."""
-        flames, radius_m = self._flames, self.base.radius_m
-        if not self.base.polygon:
-            radius_m = 2 ** (round(_SIZES_A_DOUBLING * math.log2(radius_m)) / _SIZES_A_DOUBLING)
-            flames = self.conditions.shared(_PoolFlames, self.fuel, 2 * radius_m)
-        most_kw_m2 = self.conditions.shared(_envelope_kw_m2, flames, radius_m)
-        return self.base.radius_m * _ENVELOPE_RADII, most_kw_m2
+        return envelope_of(self.conditions, self.base, self.fuel)
 
     def flux_table(self, faintest_kw_m2: float, steps_within: int, height_m: float) -> FluxTable:
         """A round pool's flux, moved to the origin, as far as it gives this much.
@@ -381,21 +302,6 @@ class RoofFire(PoolFire):
     is_tank_failure, on_ground = True, False
 
 
-def _envelope_kw_m2(_: Conditions, flames: _PoolFlames, radius_m: float) -> NDArray[np.float64]:
-    """The most that flames give from each of `_ENVELOPE_RADII` on, if a disc holds their base."""
-    disc, out_m = Footprint(0.0, 0.0, 0.0, radius_m), radius_m * _ENVELOPE_RADII
-    most_kw_m2 = np.zeros(out_m.size)
-    plan = [np.outer(each(_ASIDE_OF_DOWNWIND), out_m) for each in (np.sin, np.cos)]
-    for flame in map(flames.northward.row, range(flames.one_of_each_shape.size)):
-        (_, lean_m, rise_m), drag_m = flame.axes_m[0], flame.drag_m[0, 1]
-        heights_m = _TRIED_HEIGHTS @ np.broadcast_arrays(rise_m, out_m)
-        x, y, z = (each.ravel() for each in np.broadcast_arrays(*plan, heights_m[:, None]))
-        found = radiate(disc, flame, flames.transmissivity, x, y, z).flux_kw_m2
-        most_kw_m2 = np.maximum(most_kw_m2, found.reshape(-1, out_m.size).max(axis=0))
-        most_kw_m2[out_m <= _CLEAR_OF_FLAME * (radius_m + lean_m + drag_m)] = np.inf
-    return _ENVELOPE_MARGIN * np.maximum.accumulate(most_kw_m2[::-1])[::-1]
-
-
 def _map_table(fire: PoolFire) -> FluxTable:
     """Kept for the next tiles and for like fires, but not for all of a port."""
     tables = fire.conditions.shared(empty_store, "map tables")
@@ -409,13 +315,15 @@ def _map_table(fire: PoolFire) -> FluxTable:
     return table
 
 
-def _swept(_: Conditions, base: Footprint, east_m: float, north_m: float) -> Footprint:
-    """The ground that a concave base covers as it slides downwind."""
-    if not (shift_m := np.array([east_m, north_m])).any():
-        return base
+def _swept(_: Conditions, base: Footprint, drags_m: bytes) -> Outlines:
+    """The ground that a concave base covers as it slides downwind, by each of `Flames.drag_m`."""
+    shifts_m = np.frombuffer(drags_m, np.float32).reshape(-1, 1, 1, 2)
+    moves = np.hypot(*shifts_m.reshape(-1, 2).T) > 0
     corners = shapely.get_coordinates(base.outline)
     walls = np.stack([corners[:-1], corners[1:]], axis=1)
-    trails = shapely.convex_hull(shapely.multipoints(np.hstack([walls, walls + shift_m])))
-    covered = shapely.union_all([base.outline, *trails[shapely.area(trails) > 1e-6]])
-    outline = max(shapely.get_parts(covered), key=shapely.area).simplify(1e-3)
-    return Footprint.of_polygon(outline, base.height_m)
+    ends = np.concatenate(np.broadcast_arrays(walls, walls + shifts_m[moves]), axis=2)
+    trails = shapely.convex_hull(shapely.linestrings(ends))
+    covered = [shapely.union_all([base.outline, *own[shapely.area(own) > 1e-6]]) for own in trails]
+    largest = [max(shapely.get_parts(each), key=shapely.area) for each in covered]
+    swept = iter(Footprint.of_polygons(shapely.simplify(largest, 1e-3), base.height_m))
+    return outlines_of([next(swept) if is_moved else base for is_moved in moves])

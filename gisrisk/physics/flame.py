@@ -16,7 +16,7 @@ from gisrisk.physics.cylinder import cylinder_view
 from gisrisk.physics.jit import Float32s, Float64s, kernel
 from gisrisk.physics.prism import prism_view
 from gisrisk.physics.simd import ZERO, Positions, aligned, f32, narrow
-from gisrisk.physics.walls import Walls, walls_of
+from gisrisk.physics.walls import Outlines, Walls, walls_of
 
 _RECEIVERS_A_TASK = 1 << 16
 _RECEIVERS_IN_CACHE = 1024
@@ -68,6 +68,15 @@ class Footprint:
     def walls(self) -> Walls:
         """The polygon about (x, y), as kernels take it. A disc has no walls."""
         return walls_of(shapely.get_coordinates(self.polygon) - (self.x, self.y))
+
+    @cached_property
+    def outlines(self) -> Outlines:
+        return outlines_of([self])
+
+
+def outlines_of(polygons: Sequence[Footprint]) -> Outlines:
+    origins_m = [(each.x, each.y, each.height_m) for each in polygons]
+    return Outlines.of([each.walls for each in polygons], origins_m)
 
 
 def leaning_axis(length_m: ArrayLike, tilt_deg: ArrayLike, lean_to_deg: ArrayLike) -> NDArray:

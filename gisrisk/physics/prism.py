@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from gisrisk.physics.jit import Float32s, Float64s, inlined, inner
+from gisrisk.physics.jit import Float32s, Float64s, inlined, inlined_leaf, inner, leaf
 from gisrisk.physics.simd import (
     HALF,
     ONE,
@@ -22,6 +22,7 @@ from gisrisk.physics.simd import (
     ZERO,
     Positions,
     Vector,
+    aligned,
     any_above,
     f32,
     lesser,
@@ -37,13 +38,16 @@ from gisrisk.physics.walls import (
     add_concave,
     add_convex,
     add_top_edge,
+    is_concave,
     ring_side,
     wall_at,
 )
 
 _Vector64 = tuple[float, float, float]
 
-_TRIAL_BEARINGS = 8
+_TRIAL_AIMS = tuple((math.sin(k * math.pi / 4), math.cos(k * math.pi / 4), 0.0) for k in range(8))
+_TAN_PI_BY_8 = math.sqrt(2) - 1
+_ATAN_SERIES = tuple((-1) ** k / (2 * k + 1) for k in range(10, -1, -1))
 _MOST_TURNS = 20
 _SETTLED = 1e-4
 _STRIPS = 24
@@ -63,19 +67,33 @@ def _plus(a: _Vector64, b: _Vector64, scale: float) -> _Vector64:
     return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
 
 
-@inlined
+@inlined_leaf
 def _row(points: Float64s, index: int) -> _Vector64:
     return points[index, 0], points[index, 1], points[index, 2]
+
+
+@inlined
+def _angle(rise: float, x: float) -> float:
+    """atan2 to 1e-10, for a `rise` that is not negative. The C library's is much slower."""
+    low, high = min(rise, abs(x)), max(rise, abs(x), 1e-300)
+    is_wide = low > _TAN_PI_BY_8 * high
+    t = (low - high if is_wide else low) / (low + high if is_wide else high)
+    u, series = t * t, 0.0
+    for term in _ATAN_SERIES:
+        series = series * u + term
+    acute = t * series + is_wide * math.pi / 4
+    acute = math.pi / 2 - acute if rise > abs(x) else acute
+    return math.pi - acute if x < 0 else acute
 
 
 @inlined
 def _add_edge(total: _Vector64, a: _Vector64, b: _Vector64) -> _Vector64:
     cross = (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
     sine = math.sqrt(_dot(cross, cross))
-    return _plus(total, cross, math.atan2(sine, _dot(a, b)) / max(sine, 1e-300) / (2 * math.pi))
+    return _plus(total, cross, _angle(sine, _dot(a, b)) / (2 * math.pi * max(sine, 1e-300)))
 
 
-@inner
+@leaf
 def _cut_face_vector(corners: Float64s, aim: _Vector64) -> _Vector64:
     """The view vector of the part of a flat face that lies ahead of the receiver."""
     total = anchor = (0.0, 0.0, 0.0)
@@ -96,7 +114,7 @@ def _cut_face_vector(corners: Float64s, aim: _Vector64) -> _Vector64:
     return total
 
 
-@inner
+@leaf
 def _put_wall(
     quad: Float64s,
     ring: Float32s,
@@ -115,7 +133,7 @@ def _put_wall(
         quad[corner, 2] = level * axis[2] - eye[2]
 
 
-@inner
+@leaf
 def _level_seen_from(
     ring: Float32s, index: int, share: float, axis: Float32s, eye: _Vector64
 ) -> float:
@@ -161,14 +179,22 @@ def _seen_quads(
     return quads[:count]
 
 
-@inner
-def _climb(quads: Float64s, top: Float64s, aim: _Vector64) -> float:
-    """Turn the receiver to the view vector of what lies ahead of it; each turn can only gain."""
+@leaf
+def _climb(quads: Float64s, top: Float64s, vectors: Float64s, aim: _Vector64) -> float:
+    """Turn the receiver to the view vector of what lies ahead of it; each turn can only gain.
+
+    `vectors` are those of the whole faces: each of `quads`, and then the `top`.
+    """
     best = 0.0
     for _ in range(_MOST_TURNS):
         total = _cut_face_vector(top, aim)
         for quad in range(quads.shape[0]):
-            total = _plus(total, _cut_face_vector(quads[quad], aim), 1.0)
+            ahead = 0
+            for corner in range(4):
+                ahead += _dot(_row(quads[quad], corner), aim) >= 0
+            if ahead:
+                part = _row(vectors, quad) if ahead == 4 else _cut_face_vector(quads[quad], aim)
+                total = _plus(total, part, 1.0)
         view = math.sqrt(_dot(total, total))
         if view <= best * (1 + _SETTLED):
             return max(view, best)
@@ -176,7 +202,7 @@ def _climb(quads: Float64s, top: Float64s, aim: _Vector64) -> float:
     return best
 
 
-@inlined
+@inlined_leaf
 def _gather(vectors: Float64s, aim: _Vector64) -> _Vector64:
     total = (0.0, 0.0, 0.0)
     for face in range(vectors.shape[0]):
@@ -203,16 +229,15 @@ def _best_aim_view(
         vector = _cut_face_vector(quads[face] if face < quads.shape[0] else top, (0.0, 0.0, 0.0))
         vectors[face, 0], vectors[face, 1], vectors[face, 2] = vector
         whole = _plus(whole, vector, 1.0)
-    best = _climb(quads, top, whole)
+    best = _climb(quads, top, vectors, whole)
 
     # Whole faces give a cheap guess at each rival aim; only the promising ones are climbed.
-    tried = np.zeros(_TRIAL_BEARINGS)
-    for trial in range(_TRIAL_BEARINGS):
-        bearing = 2 * math.pi * trial / _TRIAL_BEARINGS
-        aim = _gather(vectors, (math.sin(bearing), math.cos(bearing), 0.0))
+    tried = np.zeros(len(_TRIAL_AIMS))
+    for trial in range(tried.size):
+        aim = _gather(vectors, _TRIAL_AIMS[trial])
         tried[trial] = size = _dot(aim, aim)
         if size > 0.6 * best**2 and size != _dot(whole, whole) and size not in tried[:trial]:
-            best = max(best, _climb(quads, top, aim))
+            best = max(best, _climb(quads, top, vectors, aim))
     return min(best, 1.0)
 
 
@@ -225,9 +250,9 @@ def prism_view(
     Without its `top`, the prism is the lower part of a taller one, and only its walls count.
     """
     ring, (xs, ys, zs) = walls.ring, receivers
-    sides, concave = ring.shape[0] - 1, len(walls.screens) > 0
+    sides, concave = ring.shape[0] - 1, is_concave(walls)
     starts, stops = np.zeros((sides, BATCH), f32), np.empty((sides, BATCH), f32)
-    sums, scratch = np.empty(4 * BATCH, f32), np.empty((5, BATCH), f32)
+    sums, corners, scratch = aligned(4 * BATCH), aligned(4 * BATCH), np.empty((5, BATCH), f32)
     az = axis[2]
     slide_x, slide_y = axis[0] / az, axis[1] / az
     roof_m, inside = (az, ONE) if top else (f32(np.inf), ZERO)
@@ -245,7 +270,7 @@ def prism_view(
             add_concave(walls, axis, eye, sx, sy, starts, stops, sums)
             ring_side(ring, sx, sy, side)
         else:
-            add_convex(ring, axis, eye, sx, sy, stops, sums, side)
+            add_convex(ring, axis, eye, sx, sy, stops, sums, side, corners)
         for index in range(sides if any_above(z, roof_m) else 0):
             add_top_edge(wall_at(ring, index), axis, x, y, z, sums)
 
@@ -269,7 +294,7 @@ def prism_view(
                     view[i] = _best_aim_view(ring, axis, place, above, starts[:, i], stops[:, i])
 
 
-@inner
+@leaf
 def _least_ahead(
     ring: Float32s, axis: Float32s, eye: Positions, sums: Float32s, ahead: Float32s
 ) -> None:
@@ -286,7 +311,7 @@ def _least_ahead(
         ahead[i] += lesser(ax * wx + ay * wy + az * wz, ZERO) - (x[i] * wx + y[i] * wy + z[i] * wz)
 
 
-@inner
+@leaf
 def _reaches_behind(ring: Float32s, axis: Float32s, eye: _Vector64, aim: Vector) -> bool:
     """Whether a corner lies far enough behind the receiver to matter."""
     limit = _BEHIND_COSINE * np.sqrt(aim[0] ** 2 + aim[1] ** 2 + aim[2] ** 2)
@@ -301,7 +326,7 @@ def _reaches_behind(ring: Float32s, axis: Float32s, eye: _Vector64, aim: Vector)
     return False
 
 
-@inner
+@leaf
 def prism_gap(
     ring: Float32s, axis: Float32s, x: Float32s, y: Float32s, z: Float32s, gap_m2: Float32s
 ) -> None:
@@ -312,13 +337,13 @@ def prism_gap(
     for index in range(ring.shape[0] - 1):
         x0, y0, dx, dy = wall_at(ring, index)
         wall_m2, skew = dx * dx + dy * dy, dx * ax + dy * ay
+        per_wall, per_axis = ONE / wall_m2, ONE / axis_m2
+        per_face = ONE / (wall_m2 * axis_m2 - skew * skew)
         for i in range(x.size):
             px, py, pz = x[i] - x0, y[i] - y0, z[i]
             on_wall, on_axis = px * dx + py * dy, px * ax + py * ay + pz * az
-            s = within_unit(
-                (on_wall * axis_m2 - on_axis * skew) / (wall_m2 * axis_m2 - skew * skew)
-            )
-            t = within_unit((on_axis - s * skew) / axis_m2)
-            s = within_unit((on_wall - t * skew) / wall_m2)
+            s = within_unit((on_wall * axis_m2 - on_axis * skew) * per_face)
+            t = within_unit((on_axis - s * skew) * per_axis)
+            s = within_unit((on_wall - t * skew) * per_wall)
             qx, qy, qz = px - s * dx - t * ax, py - s * dy - t * ay, pz - t * az
             gap_m2[i] = lesser(gap_m2[i], qx * qx + qy * qy + qz * qz)

@@ -13,7 +13,15 @@ from gisrisk.physics import stadium
 from gisrisk.physics.air import Transmissivity
 from gisrisk.physics.cylinder import arc_vector, cylinder_gap, cylinder_view, disc_vector
 from gisrisk.physics.flame import Footprint
-from gisrisk.physics.jit import Bools, Float32s, Float64s, inlined, inner, kernel, quick_kernel
+from gisrisk.physics.jit import (
+    Bools,
+    Float32s,
+    Float64s,
+    inlined,
+    inner,
+    kernel,
+    quick_kernel,
+)
 from gisrisk.physics.prism import prism_gap, prism_view
 from gisrisk.physics.simd import (
     HALF,
@@ -31,10 +39,11 @@ from gisrisk.physics.simd import (
     greater,
     lesser,
     log,
+    narrow,
     within_unit,
 )
 from gisrisk.physics.stadium import FlameViews, stadium_views
-from gisrisk.physics.walls import Walls, ring_side
+from gisrisk.physics.walls import Outlines, Walls, ring_side
 
 # Whoever stands in a pool, or on the tank that carries it, is in the fire whichever way it leans.
 STANDING_HEIGHT_M = f32(2)
@@ -161,28 +170,35 @@ def _radiate_stadium(
 
 @kernel
 def _radiate_prism(
-    walls: Walls,
+    outlines: Outlines,
     standing_m: f32,
     flames: Flames,
     air: Transmissivity32,
-    receivers: Positions,
+    receivers: tuple[Float64s, Float64s, Float64s],
     scratch: Float32s,
     found: Radiation,
 ) -> None:
-    xs, ys, zs = receivers
+    """There is an outline for each flame, or one for all. `receivers` are on the map."""
+    (xs, ys, zs), walls = receivers, outlines.walls
+    local, clear_axis = np.empty((3, _BATCH), f32), np.empty(3, f32)
     for case in range(flames.axes_m.shape[0]):
         axis, share = flames.axes_m[case], flames.clear_share[case]
-        own = Walls(_dragged(walls.ring, flames.drag_m[case]), walls.screens, walls.first_screen)
-        clear_axis = np.empty(3, f32)
+        number = case if len(outlines.origins_m) > 1 else 0
+        first, last = outlines.first_corner[number], outlines.first_corner[number + 1]
+        ring = _dragged(walls.ring[first:last], flames.drag_m[case])
+        own = Walls(ring, walls.screens, walls.first_screen[first:last])
         for k in range(3):
             clear_axis[k] = axis[k] * share
         for begin in range(0, xs.size, _BATCH):
-            end = min(begin + _BATCH, xs.size)
-            x, y, z = xs[begin:end], ys[begin:end], zs[begin:end]
-            views = view, clear, gap_m2, side = _views_in(scratch, x.size)
-            ring_side(own.ring, x, y, side)
+            count = min(_BATCH, xs.size - begin)
+            x, y, z = local[0][:count], local[1][:count], local[2][:count]
+            narrow(xs, begin, outlines.origins_m[number, 0], x)
+            narrow(ys, begin, outlines.origins_m[number, 1], y)
+            narrow(zs, begin, outlines.origins_m[number, 2], z)
+            views = view, clear, gap_m2, side = _views_in(scratch, count)
+            ring_side(ring, x, y, side)
             prism_view(own, axis, Positions(x, y, z), view, np.bool_(True))
-            prism_gap(own.ring, axis, x, y, z, gap_m2)
+            prism_gap(ring, axis, x, y, z, gap_m2)
             if share:
                 prism_view(own, clear_axis, Positions(x, y, z), clear, np.bool_(False))
             _emit(views, flames, case, air, z, standing_m, found, begin)
@@ -235,7 +251,7 @@ def _emit(
 
 
 def radiate(
-    base: Footprint,
+    base: Footprint | Outlines,
     flames: Flames,
     transmissivity: Transmissivity,
     x: NDArray,
@@ -250,6 +266,8 @@ def radiate(
 
     Parameters
     ----------
+    base : Footprint or Outlines
+        `Outlines` have one for each flame. No drag stretches a concave one.
     x, y, z : numpy.ndarray
         Receivers, in metres east, north and above the ground.
     is_pool : bool
@@ -258,13 +276,18 @@ def radiate(
     found = Radiation.empty(len(flames.axes_m), x.size)
     standing_m = f32(STANDING_HEIGHT_M if is_pool else -1e9)
     air = packed_transmissivity(transmissivity)
+    scratch = np.zeros((4, _BATCH), f32)
+    if isinstance(base, Outlines) or base.polygon:
+        outlines = base if isinstance(base, Outlines) else base.outlines
+        # Copies, so that one signature serves whatever arrays are given.
+        on_map = np.array(x, float), np.array(y, float), np.array(z, float)
+        _radiate_prism(outlines, standing_m, flames, air, on_map, scratch, found)
+        return found
     receivers = Positions(
         (x - base.x).astype(f32), (y - base.y).astype(f32), (z - base.height_m).astype(f32)
     )
-    given = standing_m, flames, air, receivers, np.zeros((4, _BATCH), f32), found
-    if base.polygon:
-        _radiate_prism(base.walls, *given)
-    elif flames.clear_share.any() or flames.drag_m.any():
+    given = standing_m, flames, air, receivers, scratch, found
+    if flames.clear_share.any() or flames.drag_m.any():
         _radiate_stadium(f32(base.radius_m), *given)
     else:
         _radiate_cylinder(f32(base.radius_m), *given)

@@ -10,11 +10,22 @@ where the part of a wall that is seen is always one stretch. `sx` and `sy` are t
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gisrisk.physics.jit import Float32s, Float64s, Int64s, Records, inlined, inner, records
+from gisrisk.physics.jit import (
+    Float32s,
+    Float64s,
+    Int64s,
+    Records,
+    inlined,
+    inlined_leaf,
+    leaf,
+    records,
+)
 from gisrisk.physics.simd import (
     ONE,
     ZERO,
@@ -69,33 +80,55 @@ def walls_of(ring: Float64s) -> Walls:
     following = np.roll(steps, -1, axis=0)
     if (steps[:, 0] * following[:, 1] >= steps[:, 1] * following[:, 0]).all():
         return Walls(ring.astype(f32), records(WallScreen, []), np.zeros(len(ring), np.int64))
-    screens, first = [], [0]
-    for i, (start, step) in enumerate(zip(ring[:-1], steps, strict=True)):
-        others = np.roll(ring[:-1], -i - 1, axis=0) - start
-        length_m = np.hypot(*step)
-        ends = np.column_stack(
-            [others @ step / length_m**2, others @ (step[1], -step[0]) / length_m]
+    # By wall, each of the other corners in turn round the ring: how far along it is, and out.
+    count = len(steps)
+    others = ring[(np.arange(count)[:, None] + np.arange(1, count + 1)) % count] - ring[:-1, None]
+    (x, y), (dx, dy) = others.transpose(2, 0, 1), steps.T[..., None]
+    length_m = np.hypot(dx, dy)
+    along, out_m = (x * dx + y * dy) / length_m**2, (x * dy - y * dx) / length_m
+    ends = np.stack([along, np.where(np.abs(out_m) < 1e-6, 0, out_m)], axis=-1)
+    is_in_front = (ends[:, :-1, 1] > 0) | (ends[:, 1:, 1] > 0)
+    pair = ends[:, :-1][is_in_front], ends[:, 1:][is_in_front]
+    for end, other in (pair, pair[::-1]):
+        cut = end[:, 1] < 0
+        step = other[cut] - end[cut]
+        end[cut, 0] -= step[:, 0] * end[cut, 1] / step[:, 1]
+        end[cut, 1] = 0
+    first = np.append(0, is_in_front.sum(axis=1).cumsum()).astype(np.int64)
+    return Walls(ring.astype(f32), records(WallScreen, np.hstack(pair)), first)
+
+
+class Outlines(NamedTuple):
+    """The `Walls` of several prisms, end to end. Each ring is about its own origin."""
+
+    walls: Walls
+    first_corner: Int64s  # prism i has the rows from first_corner[i] to first_corner[i + 1]
+    origins_m: Float64s  # (prisms, 3)
+
+    @classmethod
+    def of(cls, prisms: Sequence[Walls], origins_m: ArrayLike) -> Outlines:
+        rings, screens, firsts = zip(*prisms, strict=True)
+        before = np.cumsum([0, *map(len, screens[:-1])])
+        first_screen = np.concatenate([a + b for a, b in zip(firsts, before, strict=True)])
+        walls = Walls(
+            np.concatenate(rings), np.concatenate(screens, dtype=screens[0].dtype), first_screen
         )
-        ends[np.abs(ends[:, 1]) < 1e-6, 1] = 0
-        pairs = np.stack([ends[:-1], ends[1:]], axis=1)
-        pairs = pairs[pairs[:, :, 1].max(axis=1) > 0]
-        for end, other in ((pairs[:, 0], pairs[:, 1]), (pairs[:, 1], pairs[:, 0])):
-            cut = end[:, 1] < 0
-            end[cut, 0] += (other - end)[cut, 0] * -end[cut, 1] / (other - end)[cut, 1]
-            end[cut, 1] = 0
-        screens.append(pairs.reshape(-1, 4))
-        first.append(first[-1] + len(pairs))
-    packed = records(WallScreen, np.concatenate(screens))
-    return Walls(ring.astype(f32), packed, np.array(first, np.int64))
+        first_corner = np.cumsum([0, *map(len, rings)], dtype=np.int64)
+        return cls(walls, first_corner, np.array(origins_m, float))
 
 
-@inlined
+@inlined_leaf
+def is_concave(walls: Walls) -> bool:
+    return walls.first_screen[-1] > walls.first_screen[0]
+
+
+@inlined_leaf
 def wall_at(ring: Float32s, index: int) -> Wall:
     x0, y0 = ring[index, 0], ring[index, 1]
     return Wall(x0, y0, ring[index + 1, 0] - x0, ring[index + 1, 1] - y0)
 
 
-@inner
+@leaf
 def ring_side(ring: Float32s, x: Float32s, y: Float32s, side: Float32s) -> None:
     """Fill `side` with 1 for points within the ring, -1 for those outside and 0 for those on it."""
     side[:] = -ONE
@@ -112,7 +145,7 @@ def ring_side(ring: Float32s, x: Float32s, y: Float32s, side: Float32s) -> None:
             side[i] = ZERO if qx * qx + qy * qy < _ON_WALL_M * _ON_WALL_M else flipped
 
 
-@inner
+@leaf
 def add_top_edge(
     wall: Wall, axis: Float32s, x: Float32s, y: Float32s, z: Float32s, sums: Float32s
 ) -> None:
@@ -127,7 +160,7 @@ def add_top_edge(
         sums[WZ + i] -= seen * edge[2]
 
 
-@inner
+@leaf
 def add_convex(
     ring: Float32s,
     axis: Float32s,
@@ -137,17 +170,21 @@ def add_convex(
     stops: Float32s,
     sums: Float32s,
     side: Float32s,
+    corners: Float32s,
 ) -> None:
-    """Add a convex flame's walls. `stops` gets 1 for each that is seen, and `side` -1 if any is."""
+    """Add a convex flame's walls. `stops` gets 1 for each that is seen, and `side` -1 if any is.
+
+    `corners` is room for four rows.
+    """
     side[:] = ONE
     for index in range(ring.shape[0] - 1):
         wall = wall_at(ring, index)
         if _faces(wall, sx, sy, stops[index], side):
             _add_top_and_foot(wall, axis, eye, stops[index], sums)
-    _add_outer_sides(ring, axis, stops, eye, sums)
+    _add_outer_sides(ring, axis, stops, eye, sums, corners)
 
 
-@inner
+@leaf
 def _faces(wall: Wall, sx: Float32s, sy: Float32s, seen: Float32s, side: Float32s) -> bool:
     x0, y0, dx, dy = wall
     clear = _ON_WALL_M * np.sqrt(dx * dx + dy * dy)
@@ -158,7 +195,7 @@ def _faces(wall: Wall, sx: Float32s, sy: Float32s, seen: Float32s, side: Float32
     return any_above(seen[: sx.size], ZERO)
 
 
-@inner
+@leaf
 def _add_top_and_foot(
     wall: Wall, axis: Float32s, eye: Positions, seen: Float32s, sums: Float32s
 ) -> None:
@@ -174,14 +211,19 @@ def _add_top_and_foot(
         sums[WZ + i] += seen[i] * (top[2] - foot[2])
 
 
-@inner
+@leaf
 def _add_outer_sides(
-    ring: Float32s, axis: Float32s, stops: Float32s, eye: Positions, sums: Float32s
+    ring: Float32s,
+    axis: Float32s,
+    stops: Float32s,
+    eye: Positions,
+    sums: Float32s,
+    corners: Float32s,
 ) -> None:
     """Add the two sides where a convex flame's walls turn out of sight. All the others cancel."""
     ax, ay, az = axis[0], axis[1], axis[2]
     x, y, z = eye
-    corners = np.zeros(4 * BATCH, f32)
+    corners[:] = ZERO
     for index in range(ring.shape[0] - 1):
         before, after, cx, cy = stops[index - 1], stops[index], ring[index, 0], ring[index, 1]
         for i in range(x.size):
@@ -200,7 +242,7 @@ def _add_outer_sides(
         sums[WZ + i] += left[2] - right[2]
 
 
-@inner
+@leaf
 def add_concave(
     walls: Walls,
     axis: Float32s,
@@ -228,7 +270,7 @@ def _shadow(t: f32, out: f32, other_t: f32, other_out: f32, eye_t: f32, eye_out:
     return t + (t - eye_t) * out / (eye_out - out)
 
 
-@inner
+@leaf
 def _seen_stretch(
     wall: Wall,
     screens: Records[WallScreen],
@@ -267,7 +309,7 @@ def _seen_stretch(
     return True
 
 
-@inner
+@leaf
 def _add_stretch(
     wall: Wall, axis: Float32s, start: Float32s, stop: Float32s, eye: Positions, sums: Float32s
 ) -> None:
