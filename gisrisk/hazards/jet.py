@@ -67,7 +67,8 @@ class _JetFlames:
         radius_m, power = lean_m / 2 + widest_m, np.ascontiguousarray(self.power_kw_m2)
         self.envelopes = Envelopes(middle_m, radius_m, rise_m, power, 0 * rise_m, power)
         ahead_m = float(middle_m.min())
-        self.nearest_middle_m = ahead_m, *(ahead_m * unit_vectors(bearing_deg or 0)).tolist()
+        # How far ahead the nearest middle of a level flame is, and how far east and north.
+        self.middle_m = ahead_m, *(ahead_m * unit_vectors(bearing_deg or 0)).tolist()
         self.top_m = float((self.tips_m[:, 2] + widest_m).max())
 
 
@@ -145,7 +146,7 @@ class JetFire(SustainedFire):
         """A level flame's lies about its middle."""
         if self.bearing_deg is None:
             return super().circle_of(levels)
-        ahead_m, east_m, north_m = self._flames.nearest_middle_m
+        ahead_m, east_m, north_m = self._flames.middle_m
         return self.x + east_m, self.y + north_m, self.reach_of(levels) - ahead_m
 
     def rays(self) -> tuple[NDArray, NDArray]:

@@ -15,6 +15,7 @@ from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.flux_table import Copies, settled
 from gisrisk.hazards.hazard import FLUX, IN_FLAME, OVERPRESSURE, Receivers
 from gisrisk.hazards.low_ground import low_ground
+from gisrisk.hazards.outlines import Rings, lattice_within
 from gisrisk.hazards.pool import PoolFire
 from gisrisk.hazards.running_fire import RunningFire
 from gisrisk.hazards.runoff import Barriers, Outflow, Runoff, run_off
@@ -187,6 +188,24 @@ def test_a_bund_overflows_at_its_lowest_wall():
     assert south < -200
     assert north < -10
     assert found.outline.intersection(WALL).area < 1e-6
+
+
+def test_spills_routed_together_run_as_each_does_alone():
+    conditions = conditions_on(lambda x, y: -0.01 * x + 0.3 * np.sin(x / 15) * np.cos(y / 11))
+    walls = Barriers(conditions, (Footprint.of_polygon(moved(WALL), 0),))
+    sources = [*moved(shapely.points([(-60, 5), (30, 0), (90, 90)])), moved(WALL)]
+    outflows = [LINE_BREAK._replace(volume_m3=m3) for m3 in (60.0, 5.0, 20.0, 90.0)]
+    together = run_off(conditions, sources, outflows, walls)
+    for found, source, outflow in zip(together, sources, outflows, strict=True):
+        assert [found] == run_off(conditions, [source], [outflow], walls)
+
+
+def test_a_lattice_leaves_out_the_points_on_an_outline():
+    outline = shapely.Polygon([(0, 0), (9, 0), (9, 4), (5, 4), (8, 7), (4, 9), (0, 5)])
+    outline = moved(outline.difference(shapely.box(2, 2, 4, 5)).union(shapely.box(10, 6, 12, 9)))
+    x, y = EAST + np.arange(-1, 13, 0.5), NORTH + np.arange(-1, 10, 0.5)
+    inside = lattice_within(Rings.of([outline]).edges, x, y)
+    assert (inside == shapely.contains_xy(outline, *np.meshgrid(x, y))).all()
 
 
 def test_the_longest_run_keeps_the_rest():
