@@ -24,7 +24,8 @@ from gisrisk.hazards.hazard import (
     unit_vectors,
 )
 from gisrisk.hazards.low_ground import FARTHEST_RADII, low_ground
-from gisrisk.hazards.runoff import Rings, gaps_m, is_level
+from gisrisk.hazards.outlines import Rings, gaps_m
+from gisrisk.hazards.runoff import is_level
 from gisrisk.hazards.targets import EscalationVector, Targets
 from gisrisk.physics.flame import Footprint
 from gisrisk.physics.jit import lazy

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gisrisk.hazards.pool_flames import PoolFlames
 from gisrisk.physics.flame import Footprint
 from gisrisk.physics.jit import (
     Bools,
@@ -110,28 +111,27 @@ class _Scratch(NamedTuple):
 class FluxTable:
     """The flux of `flames` on a round `base` at the origin, as `radiate` gives it for any of them.
 
-    Each row is its `shape` of `northward`, turned. The table reaches to `reach_m`, with
-    `steps_within` the radius. `fits_winds` says whether no wind had to be turned to fit it.
+    The table reaches to `reach_m`, with `steps_within` the radius.
+    `fits_winds` says whether no wind had to be turned to fit it.
     """
 
     def __init__(
         self,
         radiate: Callable[[Flames, NDArray, NDArray, NDArray], Radiation],
-        flames: Flames,
-        northward: Flames,
-        shape: Int64s,
+        flames: PoolFlames,
         base: Footprint,
         reach_m: float,
         middle_plane_m: float,
         steps_within: int,
     ) -> None:
+        northward, shape = flames.northward, flames.shape
         self._radiate, self._shapes, self.reach_m = radiate, northward, reach_m
         steps = steps_within / math.log(2)
         rings = np.arange(math.ceil(steps * math.log1p(reach_m / base.radius_m)) + 2)
         # The flux jumps at the pool's edge, so one ring lies just outside it.
         self._out_m = base.radius_m * np.expm1(rings / steps) * (1 + 1e-3 * (rings == steps_within))
         (_, lean_m, rise_m), drag_m = northward.axes_m.T, northward.drag_m[:, 1]
-        bearing, leans = np.arctan2(*(flames.axes_m[:, :2] + flames.drag_m).T), lean_m + drag_m > 0
+        bearing, leans = np.radians((flames.bearing_deg + 180) % 360 - 180), lean_m + drag_m > 0
         first = bearing[(lean_m + drag_m)[shape].argmax()]
         turns = (bearing - first) / (2 * np.pi) * leans[shape]
         fitting = (n for n in _STEPS_A_TURN if np.abs(turns * n - (turns * n).round()).max() < 1e-2)

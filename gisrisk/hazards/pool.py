@@ -133,7 +133,7 @@ class PoolFire(SustainedFire):
         flames, base = self._flames, replace(self.base, x=0.0, y=0.0)
         radiate = type(self)(self.conditions, base, self.fuel)._of_flames
         sizes = self.reach_m(FLUX, faintest_kw_m2), height_m, steps_within
-        return FluxTable(radiate, flames.packed, flames.northward, flames.shape, base, *sizes)
+        return FluxTable(radiate, flames, base, *sizes)
 
     def effects(self, at: Receivers) -> Effects:
         """A map's many cells near the ground read a round two-zone flame from a table."""

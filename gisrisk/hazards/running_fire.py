@@ -14,8 +14,9 @@ from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.drift import CloudOrigin
 from gisrisk.hazards.flux_table import IN_FLAME_KW_M2, Copies, FluxTable, add_exact, settled
 from gisrisk.hazards.hazard import FLUX, IN_FLAME, Effects, Measure, Receivers
+from gisrisk.hazards.outlines import gaps_m
 from gisrisk.hazards.pool import BundFire, PoolFire
-from gisrisk.hazards.runoff import LONGEST_RUN_M, MANNING_N, gaps_m
+from gisrisk.hazards.runoff import LONGEST_RUN_M, MANNING_N
 from gisrisk.hazards.stream_bed import NOISE_M
 from gisrisk.hazards.wetted_ground import WettedGround
 from gisrisk.physics.flame import Footprint

@@ -22,7 +22,6 @@ from numpy.typing import NDArray
 
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.outlines import Cells, Rings, outlines_of_cells
-from gisrisk.hazards.outlines import gaps_m as gaps_m
 from gisrisk.hazards.sheet_flow import SLOPE_OVER_M, FlowGrid, route
 from gisrisk.hazards.stream_bed import NOISE_M, stream_bed
 from gisrisk.physics.air import GRAVITY_M_S2

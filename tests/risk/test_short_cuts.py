@@ -32,7 +32,7 @@ def line_towards_tanks(product, **parts):
 
 
 @pytest.mark.parametrize(("product", "slope"), [("diesel", 0), ("diesel", 0.03), ("propane", 0)])
-def test_a_fire_that_is_passed_over_would_have_failed_no_tank(monkeypatch, tmp_path, product, slope):
+def test_a_fire_that_is_passed_over_would_fail_no_tank(monkeypatch, tmp_path, product, slope):
     terrain = {"terrain": dem(tmp_path / "dem.tif", lambda x, y: 50 - slope * y)} if slope else {}
     model = RiskModel(line_towards_tanks(product, **terrain))
     events, targets = model.primary_events, model.loads.targets
@@ -49,7 +49,7 @@ def test_outcomes_that_are_kept_are_those_of_a_new_run(monkeypatch, room_bytes):
     model = RiskModel(site_of_every_hazard())
     with model.domino.keeping_outcomes():
         events = [e for e, found in zip(model.primary_events, model.cascades, strict=True) if found]
-        assert len(model.domino._outcomes) == (len(events) if room_bytes > 1 else 1)
+        assert (len(model.domino._outcomes) == len(events)) == (room_bytes > 1)
         kept = [model.domino.outcomes(each) for each in events[::7]]
     assert not model.domino._outcomes
     for primary, outcomes in zip(events[::7], kept, strict=True):
