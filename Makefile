@@ -7,7 +7,9 @@ BIN := .venv/bin
 demo: .venv/demo.done
 	$(BIN)/gisrisk run data/harbour/study.toml --out rasters/harbour
 
+# Tests start many processes, which load bytecode sooner than source.
 test: .venv/test.done tests/node_modules/leaflet
+	$(BIN)/python -m compileall -q -j 0 gisrisk
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # The readers' tests with every dependency at its floor in setup.cfg. Old wheels need Python 3.11 or 3.12.

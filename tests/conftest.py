@@ -19,6 +19,9 @@ settings.load_profile("seeded")
 # The workers already fill the cores. A test of how work is shared asks for `two_cores`.
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Compiling makes millions of objects, and few cycles that are worth looking for.
+gc.set_threshold(200_000, 50)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 

@@ -55,6 +55,10 @@ class Conditions:
         """As `shared`, for what needs no more than the terrain. Other weather shares it too."""
         return self._once(self.terrain.worked_out if self.terrain else self._made, make, arguments)
 
+    def take_over(self, other: Conditions, is_same: Callable[[Any], bool]) -> None:
+        """Share what other conditions have made, where it `is_same` under these."""
+        self._made |= {key: made for key, made in other._made.copy().items() if is_same(made)}
+
     def _once(self, made: dict[Hashable, Any], make: Callable[..., Made], arguments: tuple) -> Made:
         try:
             return made[make, *arguments]

@@ -75,6 +75,19 @@ def release_memory() -> None:
 
 
 @contextmanager
+def old_objects_set_aside() -> Iterator[None]:
+    """Within the block, a search for cycles passes over all that was there before it."""
+    were_none = not gc.get_freeze_count()
+    if were_none:
+        gc.freeze()
+    try:
+        yield
+    finally:
+        if were_none:
+            gc.unfreeze()
+
+
+@contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C and a polite kill until the block is over."""
     if threading.current_thread() is not threading.main_thread():

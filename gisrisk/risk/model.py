@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Set as AbstractSet
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,7 @@ from gisrisk.hazards.catalogue import event_trees, secondary_hazard
 from gisrisk.hazards.conditions import Conditions
 from gisrisk.hazards.event_trees.scenario import Scenario
 from gisrisk.hazards.hazard import FLUX, Hazard, Measure
+from gisrisk.hazards.radiant import RadiantHazard
 from gisrisk.risk.domino.escalation import Cascade, Domino
 from gisrisk.risk.domino.fragility import response_min
 from gisrisk.risk.domino.loads import EscalationLoads
@@ -29,16 +31,28 @@ class RiskModel:
 
     `like` is a model of the same tanks in the same places, with the same weather and physics. Its
     hazards and loads are reused, so that trying other barriers, times or frequencies is quick.
+    If some keys of [sensitivity] have `changed`, only the fires that they do not act on are.
     """
 
-    def __init__(self, study: Study, like: RiskModel | None = None) -> None:
+    def __init__(
+        self, study: Study, like: RiskModel | None = None, changed: AbstractSet[str] = frozenset()
+    ) -> None:
         self.study = study
         drifts = any(zone.pivot for zone in study.zones)
         settings, wind = study.settings, study.wind.with_calms_turned() if drifts else study.wind
-        self.conditions: Conditions = (
-            like.conditions if like else Conditions(settings, wind, study.north_deg, study.terrain)
-        )
-        self.loads: EscalationLoads = like.loads if like else EscalationLoads(study)
+        if like and not changed:
+            self.conditions: Conditions = like.conditions
+            self.loads: EscalationLoads = like.loads
+        else:
+            self.conditions = Conditions(settings, wind, study.north_deg, study.terrain)
+            self.loads = EscalationLoads(study)
+        if like and changed:
+
+            def is_same(made: object) -> bool:
+                return isinstance(made, RadiantHazard) and changed.isdisjoint(made.model_keys)
+
+            self.conditions.take_over(like.conditions, is_same)
+            self.loads.take_over(like.loads, is_same)
         trees = event_trees(study, self.conditions)
         self.left_out, self.is_whole = trees.left_out, True
         self._start_from(trees.scenarios)

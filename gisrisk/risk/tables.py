@@ -50,12 +50,11 @@ def scenario_table(risk_model: RiskModel) -> GeoDataFrame:
         figures |= done
     columns = _FLAME_COLUMNS + [name for each in measures for name in each.distance_columns]
     columns += _CLOUD_COLUMNS
-    rows = []
+    rows, of_flames = [], len(_FLAME_COLUMNS + FLUX.distance_columns)
     for scenario in scenarios:
         greatest = np.fmax.reduce([figures[hazard.shape_key] for _, hazard in scenario.hazards])
         fuel = getattr(scenario.asset, "fuel", None)
         described = list(zip(columns, greatest, strict=True))
-        of_flames = len(_FLAME_COLUMNS + FLUX.distance_columns)
         rows.append(
             {
                 "asset": scenario.asset.id,

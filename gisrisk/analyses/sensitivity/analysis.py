@@ -39,7 +39,7 @@ from gisrisk.analyses.sensitivity.factors import (
     widest_sooty_pool_m,
 )
 from gisrisk.analyses.stations.response import risk_model_of
-from gisrisk.physics.cores import Runner, in_processes
+from gisrisk.physics.cores import Runner, in_processes, old_objects_set_aside
 from gisrisk.physics.pool_fire import POOL_MODELS
 from gisrisk.risk.assumptions import diagnostics_with_sampling
 from gisrisk.risk.contours import RISK_LEVELS, area_at_or_above
@@ -237,13 +237,14 @@ def analyse_sensitivity(
     store = TileStore()
     # Threads share the model of a run that comes in parts, which each process would build anew.
     runner = runner or partial(in_processes, is_long=parts == 1)
-    answers = runner(Ensemble(risk_model.study, places, cell_m), tasks)
-    for done, (task, answer) in enumerate(zip(tasks, answers, strict=True), 1):
-        for tile, content in answer.tiles.items():
-            store.put((task.number, tile), content)
-        if answer.risks is not None:
-            risks.risk_per_year[task.run.cases], risks.within[task.run.cases] = answer.risks
-        progress(f"{len(runs)} runs", done, len(tasks))
+    answers = runner(Ensemble(risk_model.study, places, cell_m, risk_model), tasks)
+    with old_objects_set_aside():
+        for done, (task, answer) in enumerate(zip(tasks, answers, strict=True), 1):
+            for tile, content in answer.tiles.items():
+                store.put((task.number, tile), content)
+            if answer.risks is not None:
+                risks.risk_per_year[task.run.cases], risks.within[task.run.cases] = answer.risks
+            progress(f"{len(runs)} runs", done, len(tasks))
     progress("Percentiles and contours", 0, 1)
     spread = spread_of(store, runs, first_draw, cell_m, level)
     areas = [

@@ -200,11 +200,16 @@ class Answer(NamedTuple):
 
 
 class Ensemble:
-    """`study` is a plant's own, with the times that fire stations give already filled in."""
+    """`study` is a plant's own, with the times that fire stations give already filled in.
 
-    def __init__(self, study: Study, places: list[Place], cell_m: float) -> None:
+    Its model as `stated` only saves work, and is not sent to a cluster.
+    """
+
+    def __init__(
+        self, study: Study, places: list[Place], cell_m: float, stated: RiskModel | None = None
+    ) -> None:
         self._study = replace(study, origin=Origin(), diagnostics=(), roads=(), stations=())
-        self._places, self._cell_m = places, cell_m
+        self._places, self._cell_m, self._stated = places, cell_m, stated
         # Tasks come run by run, so the parts of a run share the last plant that was built.
         self._reaches: Callable[[Changes], EffectZones] = lru_cache(1)(self._build)
         self._building = threading.Lock()
@@ -234,7 +239,8 @@ class Ensemble:
     def _build(self, changes: Changes) -> EffectZones:
         # A model and its hazards refer to each other, and would otherwise pile up by the gigabyte.
         gc.collect()
-        return EffectZones(RiskModel(changed_study(self._study, changes)))
+        study, changed = changed_study(self._study, changes), {key for key, _ in changes}
+        return EffectZones(RiskModel(study, self._stated, changed))
 
 
 class RiskPercentiles(NamedTuple):

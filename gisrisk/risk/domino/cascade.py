@@ -7,8 +7,10 @@ set that ends up burning is enumerated for small clusters and sampled for large 
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -110,12 +112,8 @@ def cascade(
     whether to list each outcome.
     """
     size, winds = network.first.size - 1, wind_probability.size
-    most = min(size, _LARGEST_ENUMERATED)
     sampling = _Sampling(*np.zeros((6, size + 1)), *np.empty((3, size + 1), np.int64))
-    by_set = np.empty((2, 1 << most, most)), np.empty((4, 1 << most))
-    enumeration = _Enumeration(
-        np.empty((2, most + 1, most)), *by_set, np.empty(most), np.empty(most, np.int64)
-    )
+    enumeration = _room_to_enumerate(min(size, _LARGEST_ENUMERATED), threading.get_ident())
     outcomes = record * len(heat_shares) * (effort.samples + 256 * winds)
     members = outcomes * min(size, 32)
     while True:
@@ -139,6 +137,13 @@ def cascade(
     lengths = needed[0], needed[0], needed[0], needed[1]
     lists = (each[:length] for each, length in zip(tally.outcomes, lengths, strict=True))
     return CascadeResult._make((*sums, sampled, RecordedOutcomes._make(lists)))
+
+
+@lru_cache(maxsize=16)
+def _room_to_enumerate(tanks: int, _thread: int) -> _Enumeration:
+    links, by_set = np.empty((2, tanks + 1, tanks)), np.empty((2, 1 << tanks, tanks))
+    by_tank = np.empty(tanks), np.empty(tanks, np.int64)
+    return _Enumeration(links, by_set, np.empty((4, 1 << tanks)), *by_tank)
 
 
 @contextmanager

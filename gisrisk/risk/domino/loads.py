@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import shapely
@@ -51,6 +51,10 @@ class EscalationLoads:
     def forget(self) -> None:
         """Free the memory of all that is kept. What is needed again is computed again."""
         self._computed, self._of_clouds = {}, 0
+
+    def take_over(self, other: EscalationLoads, is_same: Callable[[Hazard], bool]) -> None:
+        """Share the other's loads from each hazard that `is_same` here. Its tanks must be too."""
+        self._computed |= {h: found for h, found in other._computed.copy().items() if is_same(h)}
 
     def kept(self, hazard: Hazard) -> list[EscalationVector] | None:
         return self._computed.get(hazard)

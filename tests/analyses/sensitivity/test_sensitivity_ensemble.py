@@ -15,8 +15,19 @@ from gisrisk.analyses.sensitivity.factors import changed_study
 from gisrisk.analyses.stations.response import risk_model_of
 from gisrisk.hazards.catalogue import hazard_kinds
 from gisrisk.risk.contributions import EffectZones
+from gisrisk.risk.model import RiskModel
 from gisrisk.site.diagnostics import InputError
-from tests.sites import EAST, MUDAN, NORTH, field_at, fire_study, study, tank, wind
+from tests.sites import (
+    EAST,
+    MUDAN,
+    NORTH,
+    field_at,
+    fire_study,
+    site_of_every_hazard,
+    study,
+    tank,
+    wind,
+)
 
 HELD = {"emissive_power": [1, 1], "response_time": [1, 1], "pool_fire": ["two-zone"]}
 ON_SEVERAL_TILES = {"samples": 8, "cell_m": 1}
@@ -40,6 +51,11 @@ def value_at(raster, x, y):
 @pytest.fixture(scope="module")
 def defaults():
     return analyse_sensitivity(two_tanks(sensitivity=ON_SEVERAL_TILES))
+
+
+@pytest.fixture(scope="module")
+def stated():
+    return RiskModel(site_of_every_hazard())
 
 
 def test_percentiles_and_probability_where_death_is_certain():
@@ -171,6 +187,31 @@ def test_results_do_not_depend_on_where_or_in_what_parts_they_are_run(defaults, 
     for percentile, raster in defaults.spread.percentiles.items():
         assert np.array_equal(raster.array(), again.spread.percentiles[percentile].array())
     assert again.places.equals(defaults.places)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("emissive_power", 1.5),
+        ("response_time", 2.0),
+        ("roughness", 3.0),
+        ("pool_fire", "mudan"),
+        ("flame_drag", False),
+        ("fireball", "ccps"),
+        ("lethality", "eisenberg"),
+    ],
+)
+def test_fires_that_are_taken_over_from_the_study_change_no_result(stated, change):
+    site, x = changed_study(stated.study, (change,)), EAST + np.arange(-300.0, 500, 40)
+    reusing = RiskModel(site, stated, {change[0]})
+    shared = set(reusing.possible_hazards) & set(stated.possible_hazards)
+    assert bool(shared) == (change[0] != "lethality")
+    as_stated, afresh, reused = (
+        per_year_by_kind(EffectZones(each), x, NORTH + 40 + 0 * x)
+        for each in (stated, RiskModel(site), reusing)
+    )
+    assert not np.array_equal(afresh, as_stated)
+    assert np.array_equal(afresh, reused)
 
 
 def test_another_seed_gives_other_draws(defaults):
