@@ -56,6 +56,9 @@ class RiskModel:
         trees = event_trees(study, self.conditions)
         self.left_out, self.is_whole = trees.left_out, True
         self._start_from(trees.scenarios)
+        if like and changed and settings.escalation.enabled:
+            known = zip(like.primary_events, like.cascades, strict=True)
+            self.domino.take_over(like.domino, known)
         if settings.hazards.boilover == "risk" and self.boilovers:
             # They come long after the cascades that lead to them, so each is an event of its own.
             later = primary_events_of(self.boilovers)

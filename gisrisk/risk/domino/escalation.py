@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
@@ -115,6 +115,12 @@ def _listed(primary: PrimaryEvent, runs: list[tuple[EscalationVector, CascadeRes
     return Outcomes(weights * probability[winds], *narrow)
 
 
+def _likeness(primary: PrimaryEvent) -> Hashable:
+    """All of a fire that its cascades depend on."""
+    aim = primary.tank_id, primary.stated_jet, primary.spared_id
+    return primary.hazard, primary.heat_shares, *aim, primary.key, primary.share_of_scenario
+
+
 def _packed(_: Conditions, shares: tuple[HeatShare, ...]) -> Records[HeatShare]:
     return records(HeatShare, shares)
 
@@ -142,7 +148,27 @@ class Domino:
         self._by_spill = SpillLinks(self.spills, self.tanks, self._fragility, loads)
         self._by_blast: dict[int, tuple[NDArray[np.int64], NDArray]] = {}
         self.network = self._network()
+        self._taken_over: dict[Hashable, list[Cascade]] = {}
         self._room_bytes, self._outcomes = 0, dict[PrimaryEvent, Outcomes]()
+
+    def take_over(
+        self, other: Domino, cascades: Iterable[tuple[PrimaryEvent, list[Cascade]]]
+    ) -> None:
+        """Share the cascades of another's fires, if its tanks burn and fail as these do.
+
+        It must have the same barriers.
+        """
+        own, others = (
+            (
+                each.hazards,
+                each.spills.fires,
+                each.settings,
+                np.asarray(each._fragility.tanks).tolist(),
+            )
+            for each in (self, other)
+        )
+        if own == others:
+            self._taken_over = {_likeness(e): found for e, found in cascades if not e.followed_by}
 
     def cascades(
         self, primary_events: Sequence[PrimaryEvent], is_long: bool = False
@@ -243,6 +269,8 @@ class Domino:
         return PrimaryLoad(targets, flux_kw_m2[rows], direct_failure[rows], -1)
 
     def _cascades(self, primary: PrimaryEvent) -> tuple[list[Cascade], Outcomes | None]:
+        if self._taken_over and (known := self._taken_over.get(_likeness(primary))) is not None:
+            return known, None
         is_plain = primary.tank_id is None and not primary.stated_jet
         if is_plain and not primary.hazard.may_fail(self.loads.targets, primary.spared_id):
             return [], None
